@@ -204,17 +204,24 @@ class Instance:
 
     def best_conceivable(self) -> float:
         """The leader's value if it could choose the follower's policy."""
-        return self.mdp.leader_total(self._ordered.value)
+        return self.mdp.leader_total(self.ordered.value)
 
     @property
     def wanted(self) -> Floats:
         """The visits to each site under that policy."""
         if "wanted" not in self.known:
-            self.known["wanted"] = np.abs(self.mdp.site_visits(self._ordered.policy))
+            self.known["wanted"] = np.abs(self.mdp.site_visits(self.ordered.policy))
         return self.known["wanted"]
 
     @property
-    def _ordered(self) -> Plan:
+    def likely_space(self) -> Space:
+        """The allocations that are admissible if the follower makes those visits."""
+        payout = self.space.payout
+        return self.space if payout is None else self.space.at_rates(payout.prices * self.wanted)
+
+    @property
+    def ordered(self) -> Plan:
+        """The policy that the leader would choose."""
         if "ordered" not in self.known:
             mdp = self.mdp
             plan = mdp.optimise(mdp.leader, accuracy=LEADER_RESIDUAL)

@@ -25,7 +25,7 @@ def even_splits(
     `score(x, best)` may return any value below `best` once it knows that x is no better.
     Without `polish`, only the splits over the first few sites that the leader wants are tried.
     """
-    space, wanted = instance.space, instance.wanted
+    space, wanted = instance.likely_space, instance.wanted
     liked = [k for k in np.argsort(-wanted, kind="stable").tolist() if space.upper[k] > 0]
     most = space.most_funded
     tried: dict[frozenset[int], tuple[float, Floats]] = {}

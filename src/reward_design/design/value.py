@@ -120,18 +120,23 @@ def head_start(
     instance: Instance, workers: Workers, goal: BestValue, enough: Callable[[], bool]
 ) -> float:
     """Offer the goal good allocations before any proof begins, and return a proven bound."""
-    if not instance.mdp.is_large or instance.is_wide:
+    # The corners of a payout's space are far from any affordable allocation.
+    if not (instance.mdp.is_large or instance.space.payout) or instance.is_wide:
         return search_sets(instance, workers, goal, enough)
     bound = instance.best_conceivable()
     instance.clock.report("value", *goal.progress(bound))
 
     def score(x: Floats, _: float) -> float:
-        goal.offer(instance, x, value := instance.respond(x).value)
+        found = instance.trimmed(instance.respond(x))
+        goal.offer(instance, found.x, found.value)
         instance.clock.report("value", *goal.progress(bound))
-        return value
+        return found.value
 
     with instance.timed(instance.clock.part(_OPENING)):
         even_splits(instance, score, lambda: goal.is_met(bound) or enough(), polish=False)
+    if not (instance.mdp.is_large or goal.is_met(bound) or enough()):
+        x = instance.induce(instance.ordered.policy, goal.answers.x)
+        goal.offer(instance, goal.answers.x if x is None else x, math.inf)
     return bound if goal.is_met(bound) else min(bound, search_sets(instance, workers, goal, enough))
 
 

@@ -42,6 +42,11 @@ class Goal(ABC):
         return None
 
     @property
+    def lasting_floor(self) -> float | None:
+        """The same for this goal and any that follows it."""
+        return self.floor
+
+    @property
     def spending_limit(self) -> float:
         """The most that an allocation of use can cost."""
         return math.inf

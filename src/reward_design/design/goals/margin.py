@@ -140,7 +140,7 @@ class OptimumGoal(MarginGoal, ValueGoal):
 
     @property
     def floor(self) -> float:
-        return self.precision.just_below(self.answers.value)
+        return self.lasting_floor
 
     def is_met(self, rank: float) -> bool:
         return rank < self.floor

@@ -15,8 +15,12 @@ class ValueGoal(Goal):
     def climb_from(self) -> Floats:
         return self.answers.x
 
+    @property
+    def lasting_floor(self) -> float:
+        return self.precision.just_below(self.answers.value)
+
     def can_reach(self, node: Node) -> bool:
-        return node.bound >= self.precision.just_below(self.answers.value)
+        return node.bound >= self.lasting_floor
 
     def offer(self, instance: Instance, x: Floats, value: float, payout: float = 0.0) -> None:
         self.answers.offer(instance, x, value, self.precision.rounding(self.answers.value))

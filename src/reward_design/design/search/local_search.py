@@ -55,7 +55,7 @@ class LocalSearch:
         self._random = np.random.default_rng(seed)
         self._reach = float(instance.space.upper.max())
         self._spend_all = instance.spends_everything
-        self._near = instance.space  # as the response that is being improved has it
+        self._near = instance.likely_space  # as the response that is being improved has it
         self._tried: set[bytes] = set()
         self._steps = self._search()
         self.hint: Floats | None = None
@@ -70,8 +70,6 @@ class LocalSearch:
         wanted = instance.wanted
         liking = (np.sqrt(wanted / (wanted.max() or 1.0)) + 0.05) * (instance.space.upper > 0)
         best = None
-        if payout := instance.space.payout:
-            self._near = instance.space.at_rates(payout.prices * wanted)
         for count in range(1, min(int(np.count_nonzero(liking)), 6) + 1):
             tried = self._try(self._near.even(np.argsort(-liking)[:count]), best)
             best = tried if best is None or tried.value > best.value else best

@@ -17,6 +17,7 @@ CELLS, BRANCHES, LOCAL_SEARCH = 0, 1, 2
 
 _CELLS_ALONE_SECONDS = 0.05  # enough for small problems, on which the others are only overhead
 _CELLS_ALONE_CORNERS = 40  # the same in solves, for models where each is slow
+_FEW_SITES = 5  # up to here, cells finish first where the budget counts payout
 _MANY_SITES = 12  # with more, cells seldom finish, and the others start at once
 _OPENING_SECONDS = 4.0  # local search makes most of its finds this early
 _TRAILING_SHARE = 0.2  # for the proof with the weaker bound, which may yet overtake
@@ -47,6 +48,7 @@ class Portfolio:
         """Go on with another goal. The branches start again: it may want what they dropped."""
         self.goal = goal
         self.queues[BRANCHES] = Branches(self.instance, goal, self._memory // 5)
+        self._charged[BRANCHES] = min(self._charged)
         self._cells.pursue(goal)
         if self._local_search is not None:
             self._local_search.goal = goal
@@ -101,10 +103,12 @@ class Portfolio:
             return 1.0, 0.0, 0.0
         cell_share, branch_share = float(bool(cells)), float(bool(branches and compiled.loaded))
         if cell_share and branch_share:
-            if branches.top < cells.top:
-                cell_share = _TRAILING_SHARE
-            elif cells.top < branches.top:
+            # Branches bound a payout weakly, so their early lead says little.
+            is_for_cells = self.instance.space.payout is not None and sites <= _FEW_SITES
+            if is_for_cells or cells.top < branches.top:
                 branch_share = _TRAILING_SHARE
+            elif branches.top < cells.top:
+                cell_share = _TRAILING_SHARE
         return cell_share, branch_share, self._climb_share() if cells or branches else 0.0
 
     def _climb_share(self) -> float:

@@ -3,18 +3,26 @@
 A policy's payout is linear in the amounts, so the least over the surviving policies is concave, and
 its least in a cell is at a corner. In a flat cell every best response is best on a whole face, and
 so it is cheapest at a corner too: the ties at the corners settle the cell.
+
+That least is near 0 in a large cell, where some survivor avoids the sites. But a response pays out
+what it earns the follower less the follower's own reward, and the responses that are of use to the
+leader have only so much of that. The follower's value is convex, so a limit on it gives planes.
 """
 
 import math
 
 import numpy as np
 
-from reward_design.arrays import Bools
+from reward_design.arrays import Bools, Floats, Ints
 from reward_design.design.goals.base import Goal, Node
 from reward_design.design.instance import Instance
-from reward_design.design.search.cells.corners import Corner
-from reward_design.follower.mdp import LEADER, Mdp
+from reward_design.design.search.cells.corners import Corner, Survivors
+from reward_design.follower.mdp import LEADER, OWN, SITES, SIZE, Mdp
 from reward_design.follower.payout import Payout
+
+_WORTH_CUTTING = 0.2  # of a cell's extent: a thinner slice adds corners and rules little out
+_MULTIPLIERS = 3  # each takes a solve and gives a valid bound, and later ones gain little
+_ROOM = 1e-6  # of the budget: keeps an optimum off the cut, where rounding could lose it
 
 
 def least_payout(
@@ -42,16 +50,87 @@ def least_payout(
     return least
 
 
+def overspending(
+    instance: Instance, goal: Goal, held: Survivors, corners: list[Corner]
+) -> Floats | None:
+    """Each corner's height over a plane past which no response of use is affordable.
+
+    None unless a good part of the cell lies past it.
+    """
+    payout, mdp = instance.space.payout, held.mdp
+    assert payout is not None
+    most, floor = min(instance.allowance, goal.spending_limit), goal.lasting_floor
+    tempting = [corner for corner in corners if corner.cost > most]
+    if floor is not None and not goal.weighs_cost:  # only a better value holds a bound up
+        tempting = [
+            c for c in tempting if c.total[LEADER] > floor + goal.precision.tolerance(floor)
+        ]
+    if not tempting or mdp.starts.has_loops:
+        return None
+    dearest = max(tempting, key=lambda corner: corner.cost)
+    points = np.array([corner.x for corner in corners])
+    price = payout.prices[(payout.rates(mdp, dearest.worth) * dearest.x).argmax()]
+    unpaid = 1 - payout.prices / price  # what a unit earns the follower beyond its cost, at most
+    rest = unpaid * np.where(unpaid * mdp.signs > 0, points.max(axis=0), points.min(axis=0))
+    ceiling = most * (1 + _ROOM) / price + _most_earned(payout, held, rest, floor)
+    totals = np.array([payout.weights @ mdp.starts.totals(corner.worth) for corner in corners])
+    sizes = totals[:, SIZE] + np.abs(totals[:, SITES]) @ points.max(axis=0)
+    heights = (totals[:, OWN] - mdp.tie * sizes - ceiling)[:, None] + totals[:, SITES] @ points.T
+    if (is_past := heights.min(axis=1) > 0).any():
+        return heights[is_past.argmax()]
+    is_deep = heights.max(axis=1) > _WORTH_CUTTING * np.ptp(heights, axis=1)
+    is_deep &= heights.min(axis=1) < 0
+    return (
+        heights[np.where(is_deep, heights.diagonal(), -np.inf).argmax()] if is_deep.any() else None
+    )
+
+
+def _most_earned(payout: Payout, held: Survivors, x: Floats, floor: float | None) -> float:
+    """A bound on the follower's mean value at x, over the survivors whose value reaches a floor.
+
+    Any multiplier on the leader's value gives one. Each is tried where the two policies that lie
+    either side of the floor earn the same.
+    """
+    mdp, starts = held.mdp, held.mdp.starts
+    scenario = starts.scenario[mdp.owner]
+    paid = mdp.paid(x) * payout.weights[scenario, None]
+    leader = mdp.leader * starts.rule.weights[scenario]
+
+    def outcome(policy: Ints) -> tuple[float, float]:
+        totals = starts.totals(mdp.worth(policy))
+        own = payout.weights @ (totals[:, OWN] + totals[:, SITES] @ x)
+        return float(own), 0.0 if floor is None else starts.rule(totals[:, LEADER]) - floor
+
+    bound, multiplier, policy = math.inf, 0.0, held.policy.astype(np.int64)
+    sides: dict[bool, tuple[float, float]] = {}
+    for _ in range(_MULTIPLIERS):
+        reward, size = paid[:, 0] + multiplier * leader, paid[:, 1] + multiplier * np.abs(leader)
+        plan = mdp.optimise(reward, size=size, allowed=held.alive, policy=policy)
+        own, spare = outcome(policy := plan.policy)
+        error = mdp.start @ plan.error[policy] + mdp.tie * (abs(own) + multiplier * abs(floor or 0))
+        bound = min(bound, own + multiplier * spare + float(error))
+        if (spare >= 0 and not sides) or len(starts.rule.shift) > 1:
+            break
+        sides = (sides or {True: outcome(held.policy.astype(np.int64))}) | {
+            spare >= 0: (own, spare)
+        }
+        (poor, above), (rich, under) = sides[True], sides[False]
+        if above <= under or rich <= poor:
+            break
+        multiplier = (rich - poor) / (above - under)
+    return bound
+
+
 def settled(
     instance: Instance, goal: Goal, cell: Node, corners: list[Corner]
 ) -> tuple[float, bool]:
     """Offer what a flat cell's corners afford. Returns a bound, and whether that was all."""
     bound, is_complete = -math.inf, True
-    for corner in corners:
+    for corner in sorted(corners, key=lambda corner: corner.cost):
         value = float(corner.total[LEADER])
         limits = Node(bound=value, margin_bound=cell.margin_bound, least_cost=cell.least_cost)
         is_paid = corner.cost <= instance.allowance
-        if (goal.weighs_cost or not is_paid) and goal.rank(limits) is not None:
+        if (goal.weighs_cost or not (is_paid or value <= bound)) and goal.rank(limits) is not None:
             trades = instance.trades(corner.x)
             value, is_complete = trades.bound, is_complete and trades.unexamined == -math.inf
             if trades.points:

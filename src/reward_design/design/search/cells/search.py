@@ -22,12 +22,12 @@ from reward_design.design.goals.explored import Explored
 from reward_design.design.instance import Instance
 from reward_design.design.search.cells import payouts, slicing
 from reward_design.design.search.cells.corner_values import CornerValues, hidden_boundary
-from reward_design.design.search.cells.corners import Corner, Corners, Stack
+from reward_design.design.search.cells.corners import Corner, Corners, Stack, Survivors
 from reward_design.design.search.cells.slicing import Division, Facets, Part, simplex_facets
 from reward_design.design.search.queue import NodeQueue
 from reward_design.design.search.unique_response import spare_value, unique_visits
 from reward_design.follower.best import leader_plan
-from reward_design.follower.mdp import LEADER, SITES, Mdp
+from reward_design.follower.mdp import LEADER, SITES
 from reward_design.follower.shrink import lifted, reachable, restrict
 from reward_design.tolerances import ADMISSIBLE, SAME_VISITS
 
@@ -41,21 +41,6 @@ _SHRINK_FROM = 150  # states; below this a solve is mostly overhead
 _FIRST_INDUCEMENT = 32  # steps, then doubling: a small problem ends before it pays for one
 _STEPS_PER_GUESS = 6  # exploring a region costs about as much as this many steps
 _OVERHEAD_BYTES = 900  # Python's objects around a cell's arrays
-
-
-@dataclass(frozen=True, slots=True)
-class Survivors:
-    """The pairs that may be optimal in a cell, and the leader's best policy over them."""
-
-    mdp: Mdp
-    alive: Bools
-    policy: np.ndarray
-    value: Floats
-
-    @property
-    def choices(self) -> int:
-        """The surviving pairs beyond the one that each state needs."""
-        return int(np.count_nonzero(self.alive)) - self.mdp.n_states
 
 
 @dataclass(slots=True, kw_only=True)
@@ -74,10 +59,17 @@ class Cell(Node):
 
 
 def first_cell(instance: Instance, *, spend_all: bool) -> Cell:
-    """The simplex of all admissible allocations, or its face on which the budget is spent."""
-    tips = instance.space.tips
-    points = tips if spend_all else np.vstack([instance.space.origin, tips])
-    return Cell(points=tuple(x.tobytes() for x in points), facets=simplex_facets(len(points)))
+    """All admissible allocations, or the face on which the budget is spent.
+
+    With many sites, or choices among them, it is a simplex whose caps are left to the search.
+    """
+    space = instance.space
+    points = space.tips if spend_all else np.vstack([space.origin, space.tips])
+    facets = simplex_facets(len(points))
+    if space.is_convex and not space.mirrored and len(points) <= _FEW_CORNERS:
+        for wall in space.walls:
+            points, facets = slicing.below(_heights(points, wall), points, facets)
+    return Cell(points=tuple(x.tobytes() for x in points), facets=facets)
 
 
 class Cells(NodeQueue[Cell]):
@@ -110,9 +102,9 @@ class Cells(NodeQueue[Cell]):
         if node.survivors is None:
             return self._divide(node, corners, [Part(list(range(len(corners))), node.facets)])
         points = np.array([corner.x for corner in corners])
-        for divide in (self._price, self._divide_by_sites, self._divide_by_whole, self._clip):
-            if divide(node, corners, points):
-                return None
+        limits = self._price, self._divide_by_sites, self._divide_by_whole, self._clip, self._afford
+        if any(divide(node, corners, points) for divide in limits):
+            return None
         valued = CornerValues(points, np.array([corner.total for corner in corners]), mdp.tie)
         if self.goal.needs_margin_bounds and node.margin_bound == math.inf:
             node.margin_bound = valued.margin_bound()
@@ -310,14 +302,27 @@ class Cells(NodeQueue[Cell]):
     def _clip(self, cell: Cell, corners: list[Corner], points: Floats) -> bool:
         """Cut a cell that reaches past a cap, or drop it if it lies wholly beyond one."""
         for wall in self.instance.space.walls:
-            heights = points @ wall - 1
-            heights[np.abs(heights) <= ADMISSIBLE] = 0.0
-            if heights.max() > 0:
-                most = _MOST_NEW_CORNERS if self._can_slice(cell) else 0
-                if division := slicing.slice_through(heights, cell.facets, most):
-                    self._cut(cell, corners, division)
+            if (heights := _heights(points, wall)).max() > 0:
+                self._keep_below(cell, corners, heights)
                 return True
         return False
+
+    def _afford(self, cell: Cell, corners: list[Corner], _: Floats) -> bool:
+        """Cut off a good part of a cell in which the responses of use pay out too much."""
+        held, instance = cell.survivors, self.instance
+        if instance.space.payout is None or held is None:
+            return False
+        heights = payouts.overspending(instance, self.goal, held, corners)
+        if heights is not None:
+            self._keep_below(cell, corners, heights)
+        return heights is not None
+
+    def _keep_below(self, cell: Cell, corners: list[Corner], heights: Floats) -> None:
+        most = _MOST_NEW_CORNERS if self._can_slice(cell) else 0
+        if division := slicing.slice_through(heights, cell.facets, most):
+            below = set(np.flatnonzero(heights < 0).tolist())
+            parts = [part for part in division.parts if not below.isdisjoint(part.corners)]
+            self._cut(cell, corners, Division(division.cuts, parts))
 
     def _cut(self, cell: Cell, corners: list[Corner], division: Division | None) -> None:
         assert cell.survivors is not None
@@ -364,6 +369,11 @@ class Cells(NodeQueue[Cell]):
                 cell.survivors = Survivors(mdp, alive, plan.policy.astype("i4"), plan.value.copy())
                 cell.bound = min(cell.bound, mdp.leader_total(plan.value))
             self.push(cell)
+
+
+def _heights(points: Floats, wall: Floats) -> Floats:
+    heights = points @ wall - 1
+    return np.where(np.abs(heights) > ADMISSIBLE, heights, 0.0)
 
 
 def _face(kept: Bools) -> Part:

@@ -74,6 +74,16 @@ def slice_through(heights: Floats, facets: Facets | None, most: int) -> Division
     return Division([crossing(i, j) for i, j in edges], parts)
 
 
+def below(heights: Floats, points: Floats, facets: Facets) -> tuple[Floats, Facets]:
+    """The corners and facets of the part below height 0, which must have a corner."""
+    if (division := slice_through(heights, facets, len(points) ** 2)) is None:
+        return points, facets
+    new = [(1 - cut.t) * points[cut.i] + cut.t * points[cut.j] for cut in division.cuts]
+    part = division.parts[0]
+    assert part.facets is not None
+    return np.vstack([points, *new])[part.corners], part.facets
+
+
 def _edges(facets: Facets, below: list[int], above: list[int]) -> list[tuple[int, int]]:
     """Two corners span an edge when no third lies on every facet that they share."""
     width = max(facets).bit_length() // 8 + 1
