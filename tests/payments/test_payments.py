@@ -13,7 +13,7 @@ import reward_design as rd
 from reward_design import InputError, Problem, Site
 from reward_design.analysis.boards import board_of
 from reward_design.cli import main
-from reward_design.design import teaching
+from reward_design.design import interior, teaching
 
 PER_USE = Path(__file__).with_name("per-use.yaml")
 COMMUTE = Path(__file__).parents[2] / "docs" / "examples" / "commute.csv"
@@ -141,11 +141,16 @@ def test_one_amount_applies_in_all_of_a_sites_states():
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("large", [0, 10**9], ids=["interior", "simplex"])
-def test_teaching_agrees_with_a_plain_lp(seed, large, monkeypatch):
-    monkeypatch.setattr(teaching, "_LARGE", large)
-    if not large:
-        monkeypatch.delattr(teaching._Program, "by_simplex")
+@pytest.mark.parametrize("method", ["factors", "gradients first", "gradients alone", "simplex"])
+def test_teaching_agrees_with_a_plain_lp(seed, method, monkeypatch):
+    monkeypatch.setattr(teaching, "_LARGE", 10**9 * (method == "simplex"))
+    if method != "simplex":
+        monkeypatch.setattr(teaching._Program, "by_simplex", lambda _, best: best)
+    if method.startswith("gradients"):
+        monkeypatch.setattr(interior, "_LEAST_GRADIENTS", 15 if method.endswith("first") else 100)
+        monkeypatch.setattr(interior, "_MOST_FILLED_IN", 100 * method.endswith("first"))
+        iterates = interior.iterates
+        monkeypatch.setattr(interior, "iterates", lambda *lp, **_: iterates(*lp, fills_in=True))
     rng, n = np.random.default_rng(seed), 30
     moves = rng.dirichlet(np.full(n, 0.05), (n, 3)) + np.roll(np.eye(n), 1, axis=1)[:, None]
     moves, rewards, policy = moves / 2, rng.normal(size=(n, 3)), rng.integers(3, size=n)
@@ -157,8 +162,10 @@ def test_teaching_agrees_with_a_plain_lp(seed, large, monkeypatch):
     aim, limits = np.append(costs, np.zeros(n)), -rewards.ravel()
     least = linprog(aim, rows, limits, rows[own], limits[own], bounds=bounds).fun
     result = rd.least_budget(problem, want=dict(enumerate(policy.tolist())))
-    assert (result.status, result.budget) == ("optimal", approx(least, rel=1e-6))
-    assert result.budget_bound <= least * (1 + 1e-9)
+    close = 1e-2 if method == "gradients alone" else 1e-6
+    assert result.status == "optimal" or method == "gradients alone"
+    assert result.budget == approx(least, rel=close)
+    assert least * (1 - close) <= result.budget_bound <= least * (1 + 1e-9)
     wanted = rd.Response.from_policy(problem, dict(enumerate(policy.tolist())))
     assert wanted.is_best_at(result.allocation)
 

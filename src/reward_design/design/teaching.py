@@ -178,21 +178,28 @@ class _Program:
         cost, plan = paid @ self._rows, self._idle
         cost[np.abs(cost) <= mdp.tie * (paid @ abs(self._rows))] = 0.0
         best = self._better(best, origin, self._flow(plan.policy, cost) - paid)
-        if best.status == "optimal" or mdp.n_states < _LARGE or mdp.structure == "iterative":
+        if best.status == "optimal" or mdp.n_states < _LARGE:
             return best
-        for values, dual in interior.iterates(cost, self._rows, self._reward, plan.value):
+        fills_in = mdp.structure == "iterative"
+        program, unchecked = (cost, self._rows, self._reward, plan.value), None
+        for values, dual in interior.iterates(*program, self._instance.clock, fills_in=fills_in):
             slack = self._rows @ values - self._reward
-            gap, spent = np.abs(slack) @ dual, abs(paid @ slack)
-            if gap <= _CLOSE * spent or self._instance.clock.expired:
-                x = origin.copy()
-                x[self.own] = np.where(slack > _DUST * slack.max(), slack, 0.0)[taught]
-                self.plan = replace(plan, policy=mdp.greedy(-slack), value=values)
-                busiest = mdp.greedy(np.where(taught, np.inf, dual))
-                dual = dual + self._flow(busiest, cost - dual @ self._rows)
-                best = self._better(best, x, dual - paid)
-                if best.status == "optimal" or self._instance.clock.expired or gap < _DUST * spent:
+            gap, spent, unchecked = np.abs(slack) @ dual, abs(paid @ slack), (values, dual)
+            if gap <= _CLOSE * spent:
+                best, unchecked = self._from_values(best, paid, cost, values, dual), None
+                if best.status == "optimal" or gap < _DUST * spent:
                     break
-        return best
+        return best if unchecked is None else self._from_values(best, paid, cost, *unchecked)
+
+    def _from_values(
+        self, best: Lesson, paid: Floats, cost: Floats, values: Floats, dual: Floats
+    ) -> Lesson:
+        """Turn an interior point into amounts, and its multipliers into ones that balance."""
+        mdp, slack, x = self._mdp, self._rows @ values - self._reward, self._instance.space.origin
+        x[self.own] = np.where(slack > _DUST * slack.max(), slack, 0.0)[self._taught]
+        self.plan = replace(self._idle, policy=mdp.greedy(-slack), value=values)
+        busiest = mdp.greedy(np.where(self._taught, np.inf, dual))
+        return self._better(best, x, dual + self._flow(busiest, cost - dual @ self._rows) - paid)
 
     def by_simplex(self, best: Lesson) -> Lesson:
         for nudge in _NUDGES:
