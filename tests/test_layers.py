@@ -14,7 +14,7 @@ LAYERS = [
     {"_version", "arrays", "errors", "examples", "tolerances", "display", "runtime"},
     {"runtime.liveness", "runtime.system"},
     {"display.markup", "display.numbers", "runtime.spawn"},
-    {"compiled", "display.notebook", "runtime.children", "runtime.cluster"},
+    {"compiled", "display.flags", "display.notebook", "runtime.children", "runtime.cluster"},
     {"results", "runtime.workers"},
     {"__init__", "display.defence", "display.doubt", "problem", "runtime.clock"},
     {"follower", "formats", "generators"},

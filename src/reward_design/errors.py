@@ -3,7 +3,7 @@
 import difflib
 import itertools
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _LONGEST_QUOTE = 120
 _MOST_COMPARED = 20_000  # keeps a suggestion quick in a model with a million names
@@ -51,3 +51,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
     folded = {k[:_LONGEST_QUOTE].casefold(): k for k in itertools.islice(known, _MOST_COMPARED)}
     close = difflib.get_close_matches(name[:_LONGEST_QUOTE].casefold(), folded, n=1)
     return f" Did you mean {quote(folded[close[0]])}?" if close else ""
+
+
+def some(names: Sequence[str], most: int = 6) -> str:
+    """The first few names, quoted, and how many more there are."""
+    shown = ", ".join(quote(name) for name in names[:most])
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -132,10 +132,8 @@ def _scatter(
     rng: np.random.RandomState, places: Ints, sites: object, goals: object, region: str
 ) -> tuple[list[int], list[int]]:
     """Distinct places for the sites and for the goals."""
-    n_sites, n_goals = (
-        as_whole(sites, "sites", 1, MAX_CELLS),
-        as_whole(goals, "goals", 0, MAX_CELLS),
-    )
+    n_sites = as_whole(sites, "sites", 1, MAX_CELLS)
+    n_goals = as_whole(goals, "goals", 0, MAX_CELLS)
     if n_sites + n_goals > len(places):
         raise InputError(
             f"sites and goals: there are {n_sites + n_goals:,}, but {region} has room for "

@@ -231,11 +231,9 @@ def _chosen(goal: MarginGoal, bound: float) -> Candidate:
 
 
 def _conclude(instance: Instance, goal: MarginGoal, search: Search, rank: float) -> Optimum:
-    bound, best, tolerance = (
-        proven_bound(instance, goal, rank),
-        goal.answers,
-        goal.precision.tolerance,
-    )
+    bound = proven_bound(instance, goal, rank)
+    best = goal.answers
+    tolerance = goal.precision.tolerance
     found = _chosen(goal, bound)
     if bound > found.value + tolerance(found.value):
         if bound > best.value + tolerance(best.value):

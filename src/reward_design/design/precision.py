@@ -23,6 +23,10 @@ class Precision:
         """The rounding error in a value."""
         return self.tie * (abs(value) + self.shift) if math.isfinite(value) else 0.0
 
+    def cleaned(self, value: float) -> float:
+        """The value, or 0 if it is only the rounding that a shift leaves."""
+        return value if abs(value) > self.rounding(value) else 0.0
+
     def tolerance(self, value: float) -> float:
         """How far a bound may lie above a value that is called optimal."""
         return max(self.asked * min(1.0, self.scale), 4 * self.rounding(value))

@@ -256,10 +256,8 @@ class Region:
             limits = np.append(limits, fine[1])
         program = _LazyProgram(rows, limits / unit)
         least = upper * space.whole * (support is not None)
-        lower, upper = (
-            np.append(least - anchor, 0.0) / unit,
-            np.append(upper - anchor, np.inf) / unit,
-        )
+        lower = np.append(least - anchor, 0.0) / unit
+        upper = np.append(upper - anchor, np.inf) / unit
         vertex = None
         if radius is None:
             vertex = program.minimise(np.append(np.zeros(k), -1.0), lower, upper)

@@ -2,8 +2,9 @@
 
 import math
 
+from reward_design.design.goals.margin import is_safe
 from reward_design.design.goals.pareto import Candidate
-from reward_design.design.goals.safe_cost import SafeCost, is_safe
+from reward_design.design.goals.safe_cost import SafeCost
 from reward_design.design.instance import Instance
 from reward_design.design.optimum import safest_optimum
 from reward_design.design.shortlist import shortlist

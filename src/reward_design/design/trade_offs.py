@@ -96,10 +96,8 @@ def _cheapest_whole(
 ) -> LeastCost:
     with instance.timed(instance.clock.part(VALUE_FIRST)):
         best, bound, status = best_value(instance, workers, tolerance)
-    precision, wanted = (
-        instance.precision(tolerance),
-        min(best.value, math.inf if target is None else target),
-    )
+    precision = instance.precision(tolerance)
+    wanted = min(best.value, math.inf if target is None else target)
     least = wanted - precision.slack(wanted)
     curve = _whole_curve(instance, workers, tolerance, least)
     enough = [found for found in curve.points if found.value >= least]

@@ -1,8 +1,8 @@
-"""Stress tests in words, for a terminal or a page."""
+"""Stress tests and scenarios, for a terminal or a page."""
 
 from reward_design.display.numbers import number
 from reward_design.errors import quote
-from reward_design.results import Stress, Suspect
+from reward_design.results import Evaluation, ScenarioValue, Solution, Stress, Suspect
 
 
 def errors_named(noise: float, overlook: float) -> str:
@@ -30,3 +30,10 @@ def suspect_sentence(suspect: Suspect) -> str:
     outcome = "ends the run" if suspect.next is None else f"leads to {quote(suspect.next)}"
     how = "more" if suspect.harm == "higher" else "less"
     return f"{quote(suspect.action)} in {name} {outcome} {how} often"
+
+
+def scenario_entries(result: Solution | Evaluation, room: int) -> list[tuple[ScenarioValue, float]]:
+    """Each scenario with its own optimum, or 0. More than there is room for come worst first."""
+    optima = result.own_optima if isinstance(result, Solution) else ()
+    entries = list(zip(result.scenarios, optima or [0.0] * len(result.scenarios), strict=True))
+    return sorted(entries, key=lambda e: e[0].value - e[1]) if len(entries) > room else entries

@@ -9,7 +9,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 DIGITS = 6
 
-_SOUND_DIGITS = 14  # later ones are rounding noise, which must not turn a margin of 1 into 0.999999
+_SOUND_DIGITS = 12  # later ones are rounding noise, which must not turn a margin of 1 into 0.999999
 
 
 def number(value: float, digits: int = DIGITS) -> str:

@@ -10,7 +10,7 @@ from reward_design.arrays import Bools, Floats, Ints, Sparse
 from reward_design.follower.linear import dense, solver_for
 from reward_design.follower.mdp import SITES, Mdp
 from reward_design.follower.starts import Rule, Starts
-from reward_design.problem import csr
+from reward_design.problem import csr, graph
 
 _MOST_ROUNDS = 12  # each removes a share of the states, so later ones gain little
 _ALL_BUT_SURE = 1 - 1e-9  # such a loop stays: its sum would drown the other rewards in rounding
@@ -58,15 +58,9 @@ def reachable(mdp: Mdp, allowed: Bools) -> Bools:
         while not ((grown := reached | (reached @ links > 0)) == reached).all():
             reached = grown
         return reached
-    from scipy.sparse.csgraph import breadth_first_order
-
-    n, rows, starts = mdp.n_states, mdp.flow[allowed], np.flatnonzero(reached)
-    targets = np.concatenate([rows.indices, starts]).astype(np.int32)
-    ends = rows.indptr[np.searchsorted(mdp.owner[allowed], np.arange(n + 1))]
-    pointers = np.append(ends, len(targets)).astype(np.int32)
-    links = sp.csr_array((np.ones(len(targets)), targets, pointers), shape=(n + 1, n + 1))
-    reached[breadth_first_order(links, n, return_predecessors=False)[1:]] = True
-    return reached
+    rows = mdp.flow[allowed]
+    first = np.searchsorted(mdp.owner[allowed], np.arange(mdp.n_states + 1))
+    return graph.reachable(first, rows, mdp.start)
 
 
 @dataclass(frozen=True)

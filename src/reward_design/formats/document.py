@@ -79,7 +79,7 @@ def to_document(problem: Problem) -> dict[str, Any]:
         "follower_reward": shared.get("follower_reward") or None,
     }
     if problem.objects:
-        document |= {"version": 2, "objects": plain_objects(problem.objects)}
+        document["objects"] = plain_objects(problem.objects)
     if grid is None or problem.sites != grid_sites(grid):
         document["sites"] = [_site(site) for site in problem.sites]
     if grid is not None:
@@ -101,7 +101,8 @@ def to_document(problem: Problem) -> dict[str, Any]:
 
 def _lowest_version(problem: Problem) -> int:
     has_new_sites = any(site.whole or site.states for site in problem.sites)
-    return 2 if problem.scenarios or has_new_sites or problem.budget_counts != "amounts" else 1
+    has_new_keys = problem.scenarios or problem.objects or problem.budget_counts != "amounts"
+    return 2 if has_new_sites or has_new_keys else 1
 
 
 def _changed_rows(base: Table, table: Table) -> list[list[Any]] | None:

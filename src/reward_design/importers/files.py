@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from reward_design.errors import InputError, counted, quote
+from reward_design.errors import InputError, counted, quote, some
 from reward_design.formats.combining import scenario_names
 from reward_design.formats.problem_file import collector_paused
 from reward_design.formats.text import FilePath, label, read_bytes
@@ -34,7 +34,6 @@ from reward_design.importers.source import Reader, Source
 from reward_design.importers.tables.cells import Layout, Table, read_delimited
 from reward_design.importers.tables.transitions import outcomes, read_transitions, transition_layout
 from reward_design.importers.tables.workbook import is_workbook, read_workbook
-from reward_design.importers.wording import some
 from reward_design.problem import Problem
 from reward_design.problem.values import Name, as_list, as_name, describe, is_list, unknown
 

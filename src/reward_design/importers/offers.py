@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from reward_design.arrays import Floats, Ints
-from reward_design.errors import InputError, quote
+from reward_design.errors import InputError, quote, some
 from reward_design.importers.process import Process
 from reward_design.importers.settings import Settings
-from reward_design.importers.wording import caution, some
+from reward_design.importers.wording import caution
 from reward_design.problem import Site
 from reward_design.problem.values import as_number, by_name, unknown
 

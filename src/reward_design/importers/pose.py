@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from reward_design.errors import InputError, counted, quote
+from reward_design.errors import InputError, counted, quote, some
 from reward_design.importers.offers import Offers
 from reward_design.importers.process import Process
 from reward_design.importers.settings import Settings
-from reward_design.importers.wording import caution, some
+from reward_design.importers.wording import caution
 from reward_design.problem import Problem
 from reward_design.problem.strays import strays
 from reward_design.problem.table import END_ACTION, numbered

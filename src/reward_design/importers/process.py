@@ -7,14 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from reward_design.arrays import Bools, Floats, Ints, Sparse
-from reward_design.errors import InputError, counted, quote
-from reward_design.importers.wording import some
+from reward_design.errors import InputError, counted, quote, some
+from reward_design.problem.assemble import MOST_RESCALED
 from reward_design.problem.values import LARGEST
 
 END = -1
 """The target of a transition that ends the run."""
-
-_LARGEST_MISS = 0.01 + 1e-12  # as in a problem file, where a smaller miss is rescaled
 
 
 @dataclass
@@ -100,7 +98,7 @@ def gather(rows: Transitions) -> Process:
         rows.state * len(rows.actions) + rows.action, return_index=True, return_inverse=True
     )
     total = _sums(pair, rows.probability)
-    wrong = np.flatnonzero(np.abs(total - 1) > _LARGEST_MISS)
+    wrong = np.flatnonzero(np.abs(total - 1) > MOST_RESCALED)
     if wrong.size:
         culprit = wrong[np.argmin(first[wrong])]
         row = int(first[culprit])
@@ -146,7 +144,7 @@ def gather(rows: Transitions) -> Process:
 def adds_up(rows: Transitions) -> bool:
     """Whether the probabilities of every pair add up to 1."""
     _, pair = np.unique(rows.state * len(rows.actions) + rows.action, return_inverse=True)
-    return bool((np.abs(_sums(pair, rows.probability) - 1) <= _LARGEST_MISS).all())
+    return bool((np.abs(_sums(pair, rows.probability) - 1) <= MOST_RESCALED).all())
 
 
 def _sums(pair: Ints, values: Floats) -> Floats:
@@ -160,7 +158,7 @@ def _expected_rewards(rows: Transitions, pair: Ints, first: Ints, total: Floats)
 
 
 def _check_entries(rows: Transitions) -> None:
-    in_range = (rows.probability >= 0) & (rows.probability <= 1 + _LARGEST_MISS)
+    in_range = (rows.probability >= 0) & (rows.probability <= 1 + MOST_RESCALED)
     for good, what, values, rule in (
         (in_range, "probability", rows.probability, "between 0 and 1"),
         (np.abs(rows.reward) <= LARGEST, "reward", rows.reward, f"within {LARGEST:g} of 0"),

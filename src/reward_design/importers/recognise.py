@@ -4,14 +4,13 @@ import itertools
 import re
 from pathlib import Path
 
-from reward_design.errors import InputError
+from reward_design.errors import InputError, some
 from reward_design.formats.foreign import MODEL_SUFFIXES, foreign_text
 from reward_design.formats.text import label
 from reward_design.importers.attack.edge_table import lists_edges
 from reward_design.importers.checkers.sections import SIDE_FILES
 from reward_design.importers.mulval.forms import graph_file, looks_like_graph
 from reward_design.importers.source import Source, folder_listing, unpacked
-from reward_design.importers.wording import some
 
 _LINES_SEEN = 200
 

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from reward_design.errors import InputError, quote
-from reward_design.importers.wording import some
+from reward_design.errors import InputError, quote, some
 from reward_design.problem.site import Site, SiteLike, as_sites
 from reward_design.problem.values import Name, as_name, as_number, by_name, is_list, unknown
 

@@ -1,12 +1,10 @@
 """A defender's plan as a graph: the main route into each decoy, and the routes that stay open."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
-from matplotlib.path import Path
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -92,10 +90,8 @@ class AttackMap:
         centres, paths = np.zeros((len(self._nodes), 2)), [np.empty(0)] * len(links)
         left = top = bottom = 0.0
         for part in range(count):
-            nodes, own = (
-                np.flatnonzero(part_of == part),
-                np.flatnonzero(part_of[links[:, 0]] == part),
-            )
+            nodes = np.flatnonzero(part_of == part)
+            own = np.flatnonzero(part_of[links[:, 0]] == part)
             edges = [(a, b) for a, b in np.searchsorted(nodes, links[own]).tolist()]
             layout = lay_out(len(nodes), edges, [], _COLUMNS)
             if left and left + layout.width > _COLUMNS:
@@ -122,7 +118,7 @@ class AttackMap:
             ends = self._nodes[source], self._nodes[target]
             ax.add_patch(
                 FancyArrowPatch(
-                    path=_curve(path, *(end.half for end in ends)),
+                    path=style.curve(*path.T, ends=(ends[0].half, ends[1].half), arrowhead=0.02),
                     arrowstyle="-|>" if ends[1].is_open is None else "-",
                     mutation_scale=7 * zoom,
                     linewidth=(1.8 if is_open else 1.0) * zoom,
@@ -135,19 +131,6 @@ class AttackMap:
         keys = [style.key("into a decoy", ls="-", lw=1.0, color=style.BLUE)]
         style.legend(ax, [*keys, style.key("uncovered", ls="-", lw=2.2, color=style.RED)])
         return ax
-
-
-def _curve(spots: Floats, leaving: float, entering: float) -> Path:
-    """Straight through each row, and bending only between rows."""
-    x, y, half = spots.T
-    way = np.sign(y[-1] - y[0])
-    points, codes = [(x[0], y[0] + way * leaving)], [Path.MOVETO]
-    for a, b in pairwise(range(len(x))):
-        leave, enter = y[a] + way * half[a], y[b] - way * (half[b] + 0.02)
-        middle = (leave + enter) / 2
-        points += [(x[a], leave), (x[a], middle), (x[b], middle), (x[b], enter)]
-        codes += [Path.LINETO, Path.CURVE4, Path.CURVE4, Path.CURVE4]
-    return Path([*points, (x[-1], y[-1] - way * entering)], [*codes, Path.LINETO])
 
 
 def _draw_node(ax: Axes, node: _Node, x: float, y: float, zoom: float) -> None:

@@ -1,7 +1,6 @@
 """A problem as a graph of its most visited states, with the follower's moves."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -240,18 +239,9 @@ class GraphMap:
             )
 
     def _curve(self, spots: Floats) -> Path:
-        """Straight through each row, and bending only in the gaps between rows."""
         x, y, half, row_half = spots.T.copy()
         way = np.sign(y[-1] - y[0])
         for end, next_to in ((0, 1), (-1, -2)):  # fan out, and keep the two directions apart
             lean = 0.18 * (x[next_to] - x[end]) + 0.07 * (way < 0)
             x[end] += np.clip(lean, -0.33 * self._slot, 0.33 * self._slot)
-        points, codes = [(x[0], y[0] + way * half[0])], [Path.MOVETO]
-        for a, b in pairwise(range(len(x))):
-            leave, enter = y[a] + way * row_half[a], y[b] - way * row_half[b]
-            if b == len(x) - 1:
-                enter -= way * 0.09  # room for the arrowhead
-            middle = (leave + enter) / 2
-            points += [(x[a], leave), (x[a], middle), (x[b], middle), (x[b], enter)]
-            codes += [Path.LINETO, Path.CURVE4, Path.CURVE4, Path.CURVE4]
-        return Path([*points, (x[-1], y[-1] - way * half[-1])], [*codes, Path.LINETO])
+        return style.curve(x, y, row_half, ends=(half[0], half[-1]), arrowhead=0.09)

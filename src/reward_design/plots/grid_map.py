@@ -86,10 +86,8 @@ class GridMap:
             if symbol == "X":
                 look = {**look, "mew": min(size / 5, 1.6), "zorder": 1.5, "rasterized": size < 2}
             else:
-                look, size = (
-                    {**look, "clip_on": False, "zorder": 3},
-                    max(size, 19 * _MARK_SIZES[symbol]),
-                )
+                look = {**look, "clip_on": False, "zorder": 3}
+                size = max(size, 19 * _MARK_SIZES[symbol])
             if len(rows):
                 ax.plot(columns + self._left, rows + self._top, ls="none", ms=min(size, 20), **look)
                 keys.append(style.key(**_MARKS[symbol], ms=5 + 4 * (symbol == "G")))

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.ticker import Formatter, MaxNLocator
 
+from reward_design.arrays import Floats
 from reward_design.display.numbers import distinct_digits, number
 from reward_design.errors import InputError, printable
 from reward_design.problem.values import describe
@@ -164,6 +167,23 @@ def fit(ax: Axes, text: Text, inches: float) -> None:
     """Shrink a text whose wide letters would leave its box."""
     needed = text.get_window_extent().width / figure_of(ax).dpi
     text.set_fontsize(float(text.get_fontsize()) * min(1.0, inches / (needed or 1.0)))
+
+
+def curve(
+    x: Floats, y: Floats, half: Floats, *, ends: tuple[float, float], arrowhead: float
+) -> Path:
+    """An edge that goes straight through each row, and bends only in the gaps between rows.
+
+    `half` is half the height of each row, and `ends` that of the two boxes that it joins.
+    """
+    way = np.sign(y[-1] - y[0])
+    points, codes = [(x[0], y[0] + way * ends[0])], [Path.MOVETO]
+    for a, b in pairwise(range(len(x))):
+        leave, enter = y[a] + way * half[a], y[b] - way * (half[b] + arrowhead * (b == len(x) - 1))
+        middle = (leave + enter) / 2
+        points += [(x[a], leave), (x[a], middle), (x[b], middle), (x[b], enter)]
+        codes += [Path.LINETO, Path.CURVE4, Path.CURVE4, Path.CURVE4]
+    return Path([*points, (x[-1], y[-1] - way * ends[1])], [*codes, Path.LINETO])
 
 
 def brief(value: float) -> str:

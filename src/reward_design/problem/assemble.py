@@ -20,7 +20,7 @@ from reward_design.problem.values import (
     warn,
 )
 
-_MOST_RESCALED = 0.01 + 1e-12  # thirds typed as 0.33 pass; a forgotten row does not
+MOST_RESCALED = 0.01 + 1e-12  # thirds typed as 0.33 pass; a forgotten row does not
 _ROUNDING_NOISE = 2e-6  # what single precision or six printed digits lose merits no warning
 
 
@@ -89,7 +89,7 @@ def find_repeat(keys: Ints) -> tuple[int, int] | None:
 def _divisors(totals: Floats, terms: Ints, where: Callable[[int], str], remedy: str) -> Floats:
     """What to divide each distribution by, so that it adds up to 1."""
     miss = np.abs(totals - 1)
-    for i in np.flatnonzero(miss > _MOST_RESCALED)[:1].tolist():
+    for i in np.flatnonzero(miss > MOST_RESCALED)[:1].tolist():
         raise InputError(
             f"{where(i)}: the probabilities add up to {totals[i]:.10g}, not 1. "
             f"Correct them{remedy if totals[i] < 1 else ''}."

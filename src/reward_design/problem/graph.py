@@ -1,8 +1,11 @@
 """Where a run can go: the states that it reaches, and the loops that it can stay in."""
 
-import numpy as np
+from collections.abc import Iterable, Mapping, Set
 
-from reward_design.arrays import Bools, Ints, Sparse
+import numpy as np
+from scipy.sparse import csr_array
+
+from reward_design.arrays import Bools, Floats, Ints, Sparse
 from reward_design.errors import InputError
 from reward_design.problem import csr
 
@@ -12,20 +15,58 @@ MAX_UNROLLED = 20_000_000
 
 NEGLIGIBLE = 1e-14  # a way out this unlikely is lost in rounding beside a probability near 1
 
+_MANY_ARCS = 20_000  # fewer are searched in less time than importing SciPy's graphs takes
 
-def reachable(first: Ints, flow: Sparse, sources: Ints) -> Ints:
-    """The states that some policy reaches, in rising order."""
-    bounds, successors = flow.indptr[first].tolist(), flow.indices.data
-    queue = sources.tolist()
-    seen = bytearray(len(first) - 1)
-    for state in queue:
-        seen[state] = 1
-    for state in queue:
-        for successor in successors[bounds[state] : bounds[state + 1]]:
+
+def reached(bounds: Ints, successors: Ints, sources: Ints) -> Bools:
+    """The nodes that some path from the sources leads to. `bounds` group the successors by node."""
+    n = len(bounds) - 1
+    if len(successors) >= _MANY_ARCS:
+        from scipy.sparse.csgraph import breadth_first_order
+
+        heads = np.append(successors, sources).astype(np.int32)
+        arcs = np.ones(len(heads)), heads, np.append(bounds, len(heads)).astype(np.int32)
+        order = breadth_first_order(
+            csr_array(arcs, shape=(n + 1, n + 1)), n, return_predecessors=False
+        )
+        return np.bincount(order[1:], minlength=n) > 0
+    first, heads, queue, seen = bounds.tolist(), successors.tolist(), sources.tolist(), bytearray(n)
+    for node in queue:
+        seen[node] = 1
+    for node in queue:
+        for successor in heads[first[node] : first[node + 1]]:
             if not seen[successor]:
                 seen[successor] = 1
                 queue.append(successor)
-    return np.flatnonzero(np.frombuffer(seen, np.uint8))
+    return np.frombuffer(seen, np.uint8) > 0
+
+
+def reachable(first: Ints, flow: Sparse, start: Floats) -> Bools:
+    """The states that some policy reaches."""
+    return reached(flow.indptr[first], flow.indices, np.flatnonzero(start))
+
+
+def traps(chain: Sparse, start: Floats, ends: Bools) -> Sparse:
+    """A row of states for each loop that a Markov chain may enter, and then never leaves."""
+    n, source = len(ends), csr.owners(chain.indptr)
+    part = _components(source, chain.indices, n)
+    is_trap = np.zeros(n, dtype=bool)
+    is_trap[part[reached(chain.indptr, chain.indices, np.flatnonzero(start))]] = True
+    is_trap[part[source[part[source] != part[chain.indices]]]] = False
+    is_trap[part[ends | (np.diff(chain.indptr) == 0)]] = False
+    states = np.flatnonzero(is_trap[part])
+    return csr.from_entries(part[states], states, np.ones(len(states)), (n, n))
+
+
+def closure(keys: Iterable[int], onward: Mapping[int, Set[int]]) -> set[int]:
+    """These, and everything that `onward` leads to from them."""
+    found = set(keys)
+    frontier = found & onward.keys()
+    while frontier:
+        new = set().union(*(onward[key] for key in frontier)) - found
+        found |= new
+        frontier = {key for key in new if key in onward}
+    return found
 
 
 def layers(first: Ints, flow: Sparse, sources: Ints, horizon: int) -> list[Ints]:
@@ -86,8 +127,7 @@ def surely_ending(first: Ints, flow: Sparse, ends: Bools) -> Bools:
     while True:
         kept = safe[pair]
         back = csr.from_entries(flow.indices[kept], owner[pair[kept]], flow.data[kept], (n, n))
-        is_lost = np.ones(n, dtype=bool)
-        is_lost[reachable(np.arange(n + 1), back, np.unique(owner[ends & safe]))] = False
+        is_lost = ~reached(back.indptr, back.indices, np.unique(owner[ends & safe]))
         if not (risky := safe & (is_lost[owner] | (flow @ is_lost > 0))).any():
             return safe
         safe &= ~risky

@@ -106,7 +106,13 @@ def read_weights(
     return weight, given
 
 
-def _is_unreached_step(problem: Problem, name: str, states: Mapping[str, object]) -> bool:
+def split_step(name: str) -> tuple[str, int | None]:
+    """The two parts of `state@step`, or the name and None if it has not that form."""
     state, _, step = name.rpartition("@")
-    is_step = step.isascii() and step.isdecimal() and len(step) < 19
-    return state in states and is_step and int(step) < (problem.horizon or 0)
+    is_step = state and step.isascii() and step.isdecimal() and len(step) < 19
+    return (state, int(step)) if is_step else (name, None)
+
+
+def _is_unreached_step(problem: Problem, name: str, states: Mapping[str, object]) -> bool:
+    state, step = split_step(name)
+    return state in states and step is not None and step < (problem.horizon or 0)

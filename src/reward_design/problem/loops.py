@@ -18,6 +18,7 @@ from reward_design.errors import InputError, quote
 from reward_design.problem import csr, graph
 from reward_design.problem.model import Model
 from reward_design.problem.site import Site
+from reward_design.tolerances import ADMISSIBLE
 
 LEAK = 2.0**-46
 """Some 60 roundings of a row's sum, so that no factorisation loses it."""
@@ -150,7 +151,7 @@ class _Check:
 
     def _parts(self, low: Floats, high: Floats) -> list[tuple[Floats, Floats]]:
         model, cost = self._model, self._cost
-        if (spare := model.budget * (1 + 1e-12) - cost @ low) < 0:
+        if (spare := model.budget * (1 + ADMISSIBLE) - cost @ low) < 0:
             return []
         reach = low + np.divide(spare, cost, out=np.full(len(low), np.inf), where=cost > 0)
         high = np.where(model.whole & (reach < high), low, np.minimum(high, reach))

@@ -76,7 +76,7 @@ class Model:
     @cached_property
     def owner(self) -> Ints:
         """The state of each pair."""
-        return np.repeat(np.arange(self.n_states), np.diff(self.first))
+        return csr.owners(self.first)
 
     @property
     def size(self) -> int:

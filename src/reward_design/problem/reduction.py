@@ -44,11 +44,10 @@ def build_model(
         flow.data[np.repeat(resting, np.diff(flow.indptr))] = 0
     flow = csr.canonical(flow)
 
-    sources = np.flatnonzero(table.start)
     if horizon is None:
-        states, step = graph.reachable(table.first, flow, sources), None
+        states, step = np.flatnonzero(graph.reachable(table.first, flow, table.start)), None
     else:
-        layers = graph.layers(table.first, flow, sources, horizon)
+        layers = graph.layers(table.first, flow, np.flatnonzero(table.start), horizon)
         states = np.concatenate(layers)
         step = csr.owners(csr.offsets(np.array([len(layer) for layer in layers])))
     pairs = csr.members(table.first, states)

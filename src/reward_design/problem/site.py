@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
+import numpy as np
+
+from reward_design.arrays import Bools
 from reward_design.errors import InputError, quote
 from reward_design.problem.values import (
     Name,
@@ -140,3 +143,8 @@ def _as_site(entry: object, where: str) -> Site:
             raise InputError(f"{where}, state: expected one name. For a list, write states.")
         return Site(**given)
     return Site(as_name(entry, where))
+
+
+def paying(sites: Iterable[Site]) -> Bools:
+    """Which of them pay. The others charge."""
+    return np.array([site.effect > 0 for site in sites])

@@ -13,7 +13,7 @@ from itertools import compress, islice
 import numpy as np
 
 from reward_design.arrays import Bools
-from reward_design.errors import counted, quote
+from reward_design.errors import counted, quote, some
 from reward_design.problem.graph import reachable
 from reward_design.problem.problem import Problem
 from reward_design.problem.rows import folded
@@ -37,8 +37,7 @@ def strays(problem: Problem) -> list[str]:
     seen: set[str] = set()
     for world in problem.worlds:
         table = world.table
-        reached = np.zeros(len(table.states), bool)
-        reached[reachable(table.first, table.transitions, np.flatnonzero(table.start))] = True
+        reached = reachable(table.first, table.transitions, table.start)
         seen.update(compress(table.states, reached))
         for end, other in islice(_slips(table.states, _dead_ends(world), reached), _MOST_NAMED):
             sentence = (
@@ -63,10 +62,9 @@ def _unreached(problem: Problem, seen: set[str]) -> str | None:
         states = tuple(filter(matters.__contains__, states))
     if not (lost := [state for state in states if state not in seen]):
         return None
-    names = ", ".join(map(quote, lost[:_MOST_NAMED]))
-    more = f" and {len(lost) - _MOST_NAMED:,} more" if len(lost) > _MOST_NAMED else ""
+    names = some(lost, _MOST_NAMED)
     return (
-        f"{counted(len(lost), 'state')} cannot be reached from the start: {names}{more}. If that "
+        f"{counted(len(lost), 'state')} cannot be reached from the start: {names}. If that "
         "is not meant, check the start and the transitions that should lead there."
     )
 

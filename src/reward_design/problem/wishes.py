@@ -8,6 +8,7 @@ import numpy as np
 from reward_design.arrays import Bools
 from reward_design.errors import InputError, quote
 from reward_design.problem.frozen import FrozenMap
+from reward_design.problem.labels import split_step
 from reward_design.problem.problem import Problem
 from reward_design.problem.scenario import check_place
 from reward_design.problem.values import as_list, as_name, by_name, describe, is_list
@@ -71,15 +72,14 @@ def unwanted_pairs(problem: Problem, wishes: Mapping[str, str]) -> Bools:
 
 
 def _split(problem: Problem, states: set[str], place: str) -> tuple[str, int | None]:
-    state, _, step = place.rpartition("@")
-    is_step = step.isascii() and step.isdecimal() and len(step) < 19
-    if place in states or state not in states or not is_step or problem.horizon is None:
+    state, step = split_step(place)
+    if place in states or state not in states or step is None or problem.horizon is None:
         return place, None
-    if int(step) >= problem.horizon:
+    if step >= problem.horizon:
         raise InputError(
             f"{_WHERE}, state {quote(place)}: the steps run from 0 to {problem.horizon - 1}."
         )
-    return state, int(step)
+    return state, step
 
 
 def _pair(problem: Problem, states: set[str], entry: Any) -> tuple[str, Any]:

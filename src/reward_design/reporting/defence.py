@@ -54,12 +54,12 @@ def plan(case: Case, findings: Findings, defence: Defence) -> Html:
 def _proof(case: Case) -> str:
     result = case.result
     if result.status == "optimal" and result.bound_is_proven:
-        within = " over the same draws" * ("draws" in case.words.rivals_earn)
+        within = " over the same draws" * bool(result.noise)
         return f"No other plan does better{within}, where an earlier catch counts for more."
     return f"{STATUS_WORDS[result.status].capitalize()}."
 
 
-def _card(decoy: Decoy, number: int) -> Html:
+def _card(decoy: Decoy, place: int) -> Html:
     names = decoy.footholds
     catch = join("The attacker prefers another decoy, or the goal.")
     if names:
@@ -71,7 +71,7 @@ def _card(decoy: Decoy, number: int) -> Html:
         catch = tag("details", tag("summary", f"From {len(names):,} footholds"), every)
     return tag(
         "div",
-        tag("h3", f"Decoy {number} catches {percent(decoy.share)}, beside"),
+        tag("h3", f"Decoy {place} catches {percent(decoy.share)}, beside"),
         tag("p", tag("strong", name(decoy.name)), tag("small", identity(decoy))),
         catch if len(names) > _FOOTHOLDS_NAMED else tag("p", catch),
         class_="card",

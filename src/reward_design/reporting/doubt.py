@@ -1,6 +1,6 @@
 """The page's words and tables on errors in the model, and on scenarios."""
 
-from reward_design.display.doubt import errors_named, suspect_sentence
+from reward_design.display.doubt import errors_named, scenario_entries, suspect_sentence
 from reward_design.display.markup import Html, bullets, join, table, tag
 from reward_design.reporting.case import Case, Comparison, Panel
 from reward_design.reporting.wording import TITLES, name, number, placed, short
@@ -83,10 +83,7 @@ def scenarios(case: Case) -> Html:
     result = case.result
     if not result.scenarios:
         return Html()
-    optima = result.own_optima or [0.0] * len(result.scenarios)
-    entries = list(zip(result.scenarios, optima, strict=True))
-    if len(entries) > _MOST_ROWS:
-        entries.sort(key=lambda entry: entry[0].value - entry[1])
+    entries = scenario_entries(result, _MOST_ROWS)
     header = ["Scenario", "Weight", "Value", "Ties against you"]
     header += ["Own optimum"] * bool(result.own_optima)
     rows = [

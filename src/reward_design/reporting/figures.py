@@ -30,7 +30,7 @@ from reward_design.reporting import captions, doubt
 from reward_design.reporting.case import Case, Findings, Panel
 from reward_design.reporting.saved import mismatch
 from reward_design.reporting.schedule import Schedule
-from reward_design.results import BudgetPoint, LeastBudget, Status
+from reward_design.results import CUT_SHORT, BudgetPoint, LeastBudget, Status
 from reward_design.tasks.economising import least_budget
 from reward_design.tasks.evaluating import evaluate
 from reward_design.tasks.trade_offs import budget_curve, frontier
@@ -106,7 +106,7 @@ class _Study:
         if status == "optimal":
             return ""
         cause = "Cut short by Ctrl-C" if status == "interrupted" else "Cut short for time"
-        return f"{'Not proved' if status == 'precision_limit' else cause}: {consequence}."
+        return f"{cause if status in CUT_SHORT else 'Not proved'}: {consequence}."
 
     def _is_flat(self, values: Sequence[float]) -> bool:
         return max(values) - min(values) <= _FLAT * max(map(abs, values))

@@ -115,7 +115,7 @@ def _shortfall(findings: Findings) -> Html | None:
     if not (count := len(unfinished(findings))):
         return None
     parts = "One part below is" if count == 1 else f"{count} parts below are"
-    text = f"{parts} unfinished, and marked so.  A longer time limit gives each part more time."
+    text = f"{parts} unfinished, and marked so. A longer time limit gives each part more time."
     return tag("p", text, class_="aside")
 
 

@@ -5,6 +5,7 @@ import shlex
 from typing import Any
 
 from reward_design._version import __version__
+from reward_design.display.flags import as_flags
 from reward_design.display.markup import Html, bullets, facts, join, tag
 from reward_design.display.numbers import exact, number
 from reward_design.errors import counted
@@ -96,22 +97,15 @@ def _commands(case: Case) -> list[str]:
         given = "".join(f", {key}={_python(value)}" for key, value in (solved | effort).items())
         return [f'reward_design.report(problem, "report.html"{given})']
     source = shlex.quote(case.source)
-    afresh = f"reward-design report {source} -o report.html{_flags(solved | effort)}"
+    afresh = f"reward-design report {source} -o report.html{as_flags(solved | effort)}"
     if case.result_source is None:
         return [afresh]
     saved = f"--result {shlex.quote(case.result_source)}"
     return [
-        f"reward-design report {source} {saved} -o report.html{_flags(effort)}",
+        f"reward-design report {source} {saved} -o report.html{as_flags(effort)}",
         f"{afresh}  # solves afresh",
     ]
 
 
 def _python(value: object) -> str:
     return repr(value) if isinstance(value, str) else str(value).replace("inf", "None")
-
-
-def _flags(options: dict[str, Any]) -> str:
-    return "".join(
-        f" --{key.replace('_', '-')} {exact(value) if isinstance(value, float) else value}"
-        for key, value in options.items()
-    )

@@ -123,10 +123,8 @@ def _summary(case: Case) -> str:
 def _outcome(case: Case) -> str:
     result, budget = case.result, case.problem.budget
     digits = _digits_apart(result.value, result.baseline_value)
-    value, baseline = (
-        number(result.value, digits),
-        beside(result.baseline_value, result.value, digits),
-    )
+    value = number(result.value, digits)
+    baseline = beside(result.baseline_value, result.value, digits)
     if not case.x.any():
         text = f"The value to you, the leader, is {value} with nothing spent."
         if budget == 0:

@@ -54,8 +54,8 @@ class Clock:
 
     def showing(self, standing: Callable[[], tuple[str, float, float]]) -> "Clock":
         """A clock for the steps of a larger search, which reports that search's own progress."""
-        part = self.part(1.0)
-        part.limit, part._standing = self.limit, self._standing or standing
+        part = copy.copy(self)
+        part._standing = self._standing or standing
         return part
 
     def reserve(self, seconds: float) -> None:

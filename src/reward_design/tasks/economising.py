@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from reward_design.design.goals.safe_cost import is_safe
+from reward_design.design.goals.margin import is_safe
 from reward_design.design.region import Region
 from reward_design.design.safe_cost import least_safe_cost
 from reward_design.design.trade_offs import LeastCost, least_cost
@@ -22,7 +22,7 @@ from reward_design.runtime.clock import ProgressCallback
 from reward_design.tasks.explain import ONLY_A_SHORTLIST, remedy_for
 from reward_design.tasks.payments import payments, remarks, response_at, searchable
 from reward_design.tasks.session import Session, session
-from reward_design.tasks.wishing import taught, unmet, wishing
+from reward_design.tasks.wishing import broken_wish, taught, unmet, wishing
 from reward_design.tolerances import DEFAULT_TOLERANCE, SAME_MARGIN
 
 _ON_A_TIE = "A cheapest allocation sits on a tie, so any less or any misjudgement may lose it."
@@ -131,8 +131,8 @@ def _tidied(run: Session, least: LeastCost, margin: float) -> LeastCost:
     )
     if placed.x is None:
         return least
-    after, judged = response_at(run, placed.x, -found.score), pessimistic_value
-    value, reached = (judged(one) if margin else one.value for one in (before, after))
+    after = response_at(run, placed.x, -found.score)
+    value, reached = (pessimistic_value(one) if margin else one.value for one in (before, after))
     is_as_good = (
         reached >= value - run.precision.slack(value)
         and instance.cost(after) <= -found.score * (1 + SAME_MARGIN / 100)
@@ -161,7 +161,7 @@ def _shortcomings(
         notes = unmet(run, response, is_sure=least.status == "infeasible")
     elif has_wishes and least.found.value < -run.precision.tolerance(0.0):
         notes = _refusal(run, least, f"grants every wish{safely}", "Ask for a smaller margin")
-        notes += [note.partition("every wish. ")[2] for note in unmet(run, response, is_sure=False)]
+        notes.append(broken_wish(run, response))
     elif target is not None and least.found.value < target - run.tolerance:
         notes = _refusal(run, least, f"reaches {target:.9g}{safely}", "Lower the target")
     else:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from reward_design.arrays import Floats, Ints
+from reward_design.arrays import Bools, Floats, Ints
 from reward_design.design.instance import MANY_SITES
 from reward_design.design.payout_space import bounded
 from reward_design.errors import InputError, quote
 from reward_design.follower.best import BestResponse, outcome, real_ties
-from reward_design.problem import Problem, csr
+from reward_design.problem import Problem, graph
 from reward_design.problem.labels import named
+from reward_design.problem.site import paying
 from reward_design.tasks.session import Session
 from reward_design.tolerances import SAME_MARGIN
 
@@ -46,7 +47,7 @@ def searchable(run: Session) -> Session:
 
 def payments(problem: Problem, x: Floats, visits: Floats) -> dict[str, Any]:
     """The fields of a result that say what changes hands."""
-    pays = np.array([site.effect > 0 for site in problem.sites])
+    pays = paying(problem.sites)
     paid, collected = x * visits * pays, x * visits * ~pays
     return {
         "payout": float(paid.sum()),
@@ -106,7 +107,7 @@ def _stays_for_good(run: Session, response: BestResponse) -> list[str]:
     ]
 
 
-def _held_at(problem: Problem, pairs: Ints) -> Any:
+def _held_at(problem: Problem, pairs: Ints) -> Bools:
     """The paying sites on a loop that a policy enters and never leaves.
 
     Where no run can end every policy has such loops, so only one that never leaves a site counts.
@@ -115,21 +116,8 @@ def _held_at(problem: Problem, pairs: Ints) -> Any:
     ends = np.concatenate([w.table.ends[w.model.source_pair] for w in problem.worlds]) > 0
     if ends[pairs[np.diff(model.sites.indptr)[pairs] > 0]].all():
         return np.zeros(model.n_sites, dtype=bool)
-    from scipy.sparse.csgraph import breadth_first_order, connected_components
-
-    flow, paying = model.flow[pairs], sp.csr_array(model.sites[pairs] > 0, dtype=np.float64)
-    starts = sp.csr_array(np.append(model.start > 0, False)[None], dtype=np.float64)
-    links = sp.vstack([sp.hstack([flow, sp.csr_array((len(pairs), 1))]), starts], format="csr")
-    links.indices, links.indptr = links.indices.astype(np.int32), links.indptr.astype(np.int32)
-    count, part = connected_components(links, connection="strong")
-    is_trap = np.zeros(count, dtype=bool)
-    is_trap[part[breadth_first_order(links, len(pairs), return_predecessors=False)[1:]]] = True
-    source, target = part[csr.owners(links.indptr)], part[links.indices]
-    is_trap[source[source != target]] = False
-    is_trap[part[:-1][ends[pairs] | (np.diff(flow.indptr) == 0)]] = False
-    states = np.flatnonzero(is_trap[part[:-1]])
-    members = csr.from_entries(part[states], states, np.ones(len(states)), (count, len(pairs)))
-    found = (members @ paying).tocoo()
+    members = graph.traps(model.flow[pairs], model.start, ends[pairs])
+    found = (members @ sp.csr_array(model.sites[pairs] > 0, dtype=np.float64)).tocoo()
     is_held = ends.any() | (found.data == np.diff(members.indptr)[found.row])
     return np.isin(np.arange(model.n_sites), found.col[is_held])
 

@@ -6,14 +6,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from reward_design.design.instance import Instance
 from reward_design.design.precision import Precision
 from reward_design.design.space import Space
 from reward_design.errors import InputError
 from reward_design.follower.payout import Payout
 from reward_design.problem.problem import Problem, as_problem, budgeted
+from reward_design.problem.site import paying
 from reward_design.problem.values import as_number, as_whole
 from reward_design.runtime.clock import Clock, ProgressCallback
 from reward_design.runtime.workers import Workers
@@ -54,14 +53,15 @@ def session(
     with Workers(workers, scheduler) as team, clock.catching_interrupts():
         instance = Instance.of(problem.model, clock, max_sites)
         if problem.budget_counts == "payout":
-            space = replace(Space.of(problem.model), max_sites=max_sites, payout=_payout(problem))
-            instance = instance.but(space=space)
+            instance = instance.but(space=_counting_payout(problem, max_sites))
         yield Session(problem, instance, team, clock, tolerance)
 
 
-def _payout(problem: Problem) -> Payout:
-    pays = np.array([site.effect > 0 for site in problem.sites])
-    return Payout(problem.model.cost * pays, problem.model.weights, problem.budget)
+def _counting_payout(problem: Problem, max_sites: int | None) -> Space:
+    """The limit on sites is kept whole: the budget on amounts says nothing of whether it binds."""
+    model = problem.model
+    payout = Payout(model.cost * paying(problem.sites), model.weights, problem.budget)
+    return replace(Space.of(model), max_sites=max_sites, payout=payout)
 
 
 def positive(value: object, where: str) -> float:

@@ -119,7 +119,7 @@ def solve(
         return Solution(
             **found,
             **vars(wanted.request),
-            baseline_value=baseline + 0.0,
+            baseline_value=run.precision.cleaned(baseline),
             budget=run.problem.budget,
             tolerance=opened.tolerance,
             max_sites=None if max_sites is None else int(max_sites),
@@ -163,14 +163,15 @@ def figures(run: Session, objective: Objective, answer: Answer) -> dict[str, Any
     if verdict.margin.radius == 0 and answer.margin_is_largest:
         notes[0] += _NO_MARGIN_ANYWHERE
     bound, status, doubts = objective.rule.concluded(run, answer.bound, answer.status)
-    bound = max(bound, outcome.value) if objective.bounds == "value" else bound
+    value, pessimistic = map(run.precision.cleaned, (outcome.value, verdict.pessimistic))
+    bound = max(bound, value) if objective.bounds == "value" else bound
     return {
         "status": status,
         "allocation": named(problem, x),
-        "value": outcome.value + 0.0,
+        "value": value,
         "value_bound": bound + 0.0,
         "bound_is_proven": answer.bound_is_proven,
-        "pessimistic_value": verdict.pessimistic,
+        "pessimistic_value": pessimistic,
         "margin": verdict.margin.radius,
         "margin_is_exact": verdict.margin.is_exact,
         "margin_is_largest": answer.margin_is_largest,

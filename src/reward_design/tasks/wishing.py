@@ -76,27 +76,38 @@ def _within_budget(instance: Instance, x: Floats) -> Floats:
 
 
 def unmet(run: Session, response: BestResponse, *, is_sure: bool) -> list[str]:
-    """A note on the wish that a response goes against most, if any."""
+    """A note, if a response goes against a wish."""
+    broken = broken_wish(run, response)
+    if not broken or _grants_all(run, response):
+        return [broken] * bool(broken)
+    verb = "grants" if is_sure else "was found that grants"
+    return [
+        f"No allocation within the budget of {run.problem.budget:g} {verb} every wish. {broken}"
+    ]
+
+
+def _grants_all(run: Session, response: BestResponse) -> bool:
+    return response.value >= -run.precision.tolerance(0.0)
+
+
+def broken_wish(run: Session, response: BestResponse) -> str:
+    """The wish that a response goes against most, in words; empty if there is none."""
     mdp, model, policy = response.mdp, run.problem.model, response.policy
     broken = (mdp.leader[policy] < 0) & reachable(mdp, np.isin(np.arange(mdp.n_pairs), policy))
     if not broken.any():
-        return []
+        return ""
     visits = mdp.occupancy(policy) * -mdp.leader[policy]
     state = int(np.where(broken, visits, -1.0).argmax())
     own = slice(mdp.first[state], mdp.first[state + 1])
     pair, value = int(mdp.source[own][mdp.leader[own].argmax()]), response.plan.value
-    if response.value >= -run.precision.tolerance(0.0):
+    if _grants_all(run, response):
         place, action = named_choice(run.problem, np.array([pair]))
-        return [
+        return (
             f"The follower would not take {action} in {place}, but its expected visits there are "
             f"only {visits[state]:.2g}, which counts as none."
-        ]
+        )
     loss = value[state] - model.paid(response.x)[pair] - (model.flow[[pair]] @ value)[0]
-    return [
-        f"No allocation within the budget of {run.problem.budget:g} "
-        f"{'grants' if is_sure else 'was found that grants'} every wish. "
-        + _failing(run, response.x, pair, max(float(loss), 0.0), by_budget=True)
-    ]
+    return _failing(run, response.x, pair, max(float(loss), 0.0), by_budget=True)
 
 
 def _failing(run: Session, x: Floats, pair: int, loss: float, *, by_budget: bool) -> str:
@@ -112,8 +123,6 @@ def _failing(run: Session, x: Floats, pair: int, loss: float, *, by_budget: bool
         if is_full:
             return f"{text} More at site {name} would help: raise its max."
         if by_budget:
-            remedy = "raise the budget" + " or allow more sites" * (
-                not run.instance.space.is_convex
-            )
-            return f"{text} More at site {name} would help: {remedy}."
+            other = "" if run.instance.space.is_convex else " or allow more sites"
+            return f"{text} More at site {name} would help: raise the budget{other}."
     return f"{text} A site that pays for {action} in that state would help."

@@ -23,6 +23,10 @@ _BLUR = 100  # tie tolerances by which a measured margin may miss the LP's
 _BEYOND_ANY_GAIN = 1e3  # times the leader's reward: ranks the nodes with no rival yet as equals
 
 
+def is_safe(margin: float, asked: float) -> bool:
+    return margin >= asked * (1 - INSIDE)
+
+
 class MarginGoal(Goal):
     """Measures regions, and keeps a front of value against margin."""
 
@@ -38,7 +42,7 @@ class MarginGoal(Goal):
         return self.answers.front.last_with(value - self.precision.slack(value))
 
     def is_enough(self, margin: float) -> bool:
-        return margin >= self.least_margin * (1 - INSIDE)
+        return is_safe(margin, self.least_margin)
 
     def gain(self, value: float, margin: float) -> float:
         """How much this value exceeds the best found at this margin, beyond the slack."""

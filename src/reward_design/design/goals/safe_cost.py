@@ -7,11 +7,11 @@ from reward_design.arrays import Floats
 from reward_design.design.goals.base import Node
 from reward_design.design.goals.cost import NUDGES, CostAtValue
 from reward_design.design.goals.explored import Explored
+from reward_design.design.goals.margin import is_safe
 from reward_design.design.goals.pareto import Candidate
 from reward_design.design.instance import Instance
 from reward_design.design.region import Region
 from reward_design.follower.best import BestResponse, pessimistic_value, value_and_size
-from reward_design.tolerances import INSIDE
 
 
 class SafeCost(CostAtValue):
@@ -52,7 +52,3 @@ class SafeCost(CostAtValue):
                 if there.value >= response.value - self.precision.slack(response.value):
                     return replace(region, value=value, limit=limit)
         return replace(region, limit=limit)
-
-
-def is_safe(margin: float, asked: float) -> bool:
-    return margin >= asked * (1 - INSIDE)

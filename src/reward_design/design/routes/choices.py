@@ -70,11 +70,9 @@ class Choices:
     def noticed(self, x: Floats) -> tuple[Floats, Floats]:
         """At each start, the follower's value and the leader's gain if every site is noticed."""
         some, pay, error = self._attractive(x)
-        start, best, gains = (
-            self.start[some],
-            self.idle_own.copy(),
-            np.full(len(self.chance), -np.inf),
-        )
+        start = self.start[some]
+        best = self.idle_own.copy()
+        gains = np.full(len(self.chance), -np.inf)
         np.maximum.at(best, start, pay)
         tied = pay >= best[start] - error
         np.maximum.at(gains, start[tied], self.gain[some[tied]])

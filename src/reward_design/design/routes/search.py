@@ -20,6 +20,7 @@ from reward_design.design.routes.choices import Choices
 from reward_design.design.routes.greedy import Greedy
 from reward_design.design.routes.relaxation import Limits, Prices, Relaxation, Relaxed
 from reward_design.runtime.clock import Clock
+from reward_design.tolerances import ADMISSIBLE
 
 Settle = Callable[[Ints], tuple[Floats, float]]
 """The best allocation on some sites that an exact search finds, and its proven bound."""
@@ -156,7 +157,7 @@ class RouteSearch:
         space, x = self._instance.space, relaxation.limits.low.copy()
         for level in relaxed.chosen.tolist():
             site, amount = relaxation.site[level], relaxation.enough[level]
-            if space.cost[site] * (amount - x[site]) <= space.spare(x) + 1e-12 * space.budget:
+            if space.cost[site] * (amount - x[site]) <= space.spare(x) + ADMISSIBLE * space.budget:
                 x[site] = amount
         if (key := np.flatnonzero(x).tobytes() + x[x > 0].tobytes()) in self._tried:
             return

@@ -53,10 +53,8 @@ class SetFinder:
         share = np.divide(
             space.budget / max(count, 1), space.cost, space.upper.copy(), where=space.cost > 0
         )
-        amounts, x = (
-            np.where(space.whole, space.upper, np.minimum(share, space.upper)),
-            space.origin,
-        )
+        amounts = np.where(space.whole, space.upper, np.minimum(share, space.upper))
+        x = space.origin
         value, first_pass = instance.estimate(x), instance.clock.part(_FIRST_PASS)
 
         def with_site(site: int) -> Floats:

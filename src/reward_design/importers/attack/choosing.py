@@ -6,10 +6,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
-from reward_design.errors import InputError, quote, suggest
+from reward_design.errors import InputError, quote, some, suggest
 from reward_design.importers.attack.terms import Terms
 from reward_design.importers.source import to_number
-from reward_design.importers.wording import some
 
 KIND = "kind:"
 """Opens the name of a kind, where an object might have that name too."""

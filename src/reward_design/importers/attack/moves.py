@@ -5,9 +5,9 @@ from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from reward_design.arrays import Bools, Floats, Ints
+from reward_design.problem import graph
 from reward_design.problem.chains import Chains, kept_share, loss_of
 from reward_design.problem.objects import Identity
 
@@ -53,20 +53,16 @@ class Moves:
         `room` bytes in a file, the worst detours go. Each state keeps its best route to a goal,
         so that can only hide a way to a decoy, and never a way to a goal.
         """
-        from scipy.sparse.csgraph import breadth_first_order
-
         count, loss = len(self.states), self.losses(discount)
         chains = Chains(count, self.source, self.target, loss)
         total, best = self.towards_goals(chains)
         starts = np.flatnonzero((self.start > 0) & np.isfinite(total))
 
         def reached(steps: Ints) -> tuple[Bools, Ints]:
-            tails = np.append(self.source[steps], np.full(len(starts), count)).astype(np.int32)
-            heads = np.append(self.target[steps], starts).astype(np.int32)
-            arcs = csr_array((np.ones(len(tails)), (tails, heads)), shape=(count + 1, count + 1))
-            seen = np.zeros(count + 1, bool)
-            seen[breadth_first_order(arcs, count, return_predecessors=False)] = True
-            return seen[:count], steps[seen[self.source[steps]]]
+            grouped = steps[np.argsort(self.source[steps])]
+            bounds = np.searchsorted(self.source[grouped], np.arange(count + 1))
+            seen = graph.reached(bounds, self.target[grouped], starts)
+            return seen, steps[seen[self.source[steps]]]
 
         seen, steps = reached(chains.steps[np.isfinite(total[self.target[chains.steps]])])
         source, target = self.source[steps], self.target[steps]

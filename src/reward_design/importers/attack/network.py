@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from reward_design.arrays import Bools, Floats, Ints
-from reward_design.errors import InputError, counted
+from reward_design.errors import InputError, counted, some
 from reward_design.importers.attack.choosing import Finder, goal_worths
 from reward_design.importers.attack.edge_kinds import PLACEHOLDERS
 from reward_design.importers.attack.moves import Moves
@@ -15,7 +15,7 @@ from reward_design.importers.attack.placement import check_site, placed, routes_
 from reward_design.importers.attack.step_table import step_chances
 from reward_design.importers.attack.terms import DETECTION, SUCCESS, Terms, Variant
 from reward_design.importers.source import Reader
-from reward_design.importers.wording import caution, some
+from reward_design.importers.wording import caution
 from reward_design.problem import Problem, Site
 from reward_design.problem.objects import Identity
 
@@ -81,8 +81,7 @@ def network_problem(
                 what="a kind of edge",
             )
         for title, network in networks.items():
-            scenario = ", ".join(filter(None, [title * (len(networks) > 1), variant.name]))
-            where = f"{name}, scenario {scenario!r}" if count > 1 else name
+            scenario, where = variant.named(name, title, len(networks))
             every, origins = choices.moves(network, variant, given)
             moves = worlds[scenario] = routes_only(where, every, terms, count, reader.notes)
             opening = f"In {title}: " * (len(networks) > 1)

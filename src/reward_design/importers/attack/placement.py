@@ -11,13 +11,13 @@ from functools import cache
 
 import numpy as np
 
-from reward_design.errors import InputError, counted, quote
+from reward_design.errors import InputError, counted, quote, some
 from reward_design.formats.combining import combine
 from reward_design.formats.text import MAX_BYTES
 from reward_design.importers.attack.moves import Moves
 from reward_design.importers.attack.shortlist import shortlisted
 from reward_design.importers.attack.terms import BUDGET_IN_GOALS, Terms, scenario_note
-from reward_design.importers.wording import HIDES_ROUTES, caution, some
+from reward_design.importers.wording import HIDES_ROUTES, caution
 from reward_design.problem import Problem, Site
 
 ROOM = 0.6 * MAX_BYTES

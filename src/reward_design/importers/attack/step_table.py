@@ -1,17 +1,15 @@
 """The user's own probabilities for steps."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from pathlib import Path
 
 import numpy as np
 
 from reward_design.errors import InputError, quote, suggest
-from reward_design.formats.text import label, read_bytes
 from reward_design.importers.attack.terms import StepTable
 from reward_design.importers.source import Reader
-from reward_design.importers.tables.cells import Layout, read_delimited
+from reward_design.importers.tables.cells import Layout
 from reward_design.importers.tables.numerals import read_numbers
-from reward_design.importers.tables.workbook import is_workbook, read_workbook
+from reward_design.importers.tables.reading import read_table
 from reward_design.problem.values import as_number, by_name
 
 CHANCE_HEADINGS = {
@@ -67,14 +65,9 @@ def _entries(
         where = "step_probabilities"
         yield from ((where, k, {"probability": v}) for k, v in by_name(given, where).items())
         return
-    data = read_bytes(given)
-    if is_workbook(data):
-        table = read_workbook(label(given), data, _LAYOUT, None)
-    else:
-        table = read_delimited(reader.open(Path(given), data), _LAYOUT)
+    table = read_table(given, reader, _LAYOUT, "--step-probabilities")
     roles = [role for role in table.columns if role != "step"]
     numbers = read_numbers(table, roles, shares=roles, decimal=decimal)
-    table.tell_of_rest(reader.notes, "--step-probabilities")
     names = table.columns["step"]
     for row, code in enumerate(names.codes.tolist()):
         given_here = {role: v[row] for role, v in numbers.items() if not np.isnan(v[row])}

@@ -42,6 +42,11 @@ class Variant:
     stated: Mapping[str, str]
     """For a note: the values of "success" and "detection" in all variants, if any were given."""
 
+    def named(self, model: str, title: str, graphs: int) -> tuple[str, str]:
+        """Its scenario's name for one of so many graphs, and what opens a message about that."""
+        scenario = ", ".join(filter(None, [title * (graphs > 1), self.name]))
+        return scenario, f"{model}, scenario {scenario!r}" if scenario else model
+
 
 @dataclass(frozen=True)
 class Terms:

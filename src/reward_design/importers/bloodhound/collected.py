@@ -46,10 +46,8 @@ _TO_OBJECT = {
 _SESSIONS = ("sessions", "privilegedsessions", "registrysessions")
 _CA_RIGHTS = ("Enroll", "ManageCA", "ManageCertificates")
 # bloodhound.py numbers these.
-_OUTBOUND, _INBOUND = (
-    ("outbound", "bidirectional", "2", "3"),
-    ("inbound", "bidirectional", "1", "3"),
-)
+_OUTBOUND = ("outbound", "bidirectional", "2", "3")
+_INBOUND = ("inbound", "bidirectional", "1", "3")
 _SAME_FOREST = ("parentchild", "treeroot", "crosslink", "0", "1")
 _NAMELESS = "IGNOREME"  # a domain controller's local groups are the domain's own
 
@@ -123,10 +121,8 @@ class _Reading:
         if "objectidentifier" not in fields:
             self._session(fields)
             return []
-        own, properties = (
-            self._number(fields["objectidentifier"]),
-            lowered(fields.get("properties")),
-        )
+        own = self._number(fields["objectidentifier"])
+        properties = lowered(fields.get("properties"))
         if properties.get("name"):
             self._directory.names[own] = as_word(properties["name"])
         for key, kind in _FROM_OBJECT.items():

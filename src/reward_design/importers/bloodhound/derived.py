@@ -1,9 +1,10 @@
 """The edges that BloodHound works out after ingest, which no collection holds."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Set
 
 from reward_design.importers.bloodhound.directory import Collection
+from reward_design.problem.graph import closure
 
 UNDERIVED = (
     "certificate abuse other than ESC1 and GoldenCert (ESC3, 4, 6, 9, 10 and 13), NTLM relay, "
@@ -14,17 +15,6 @@ _LOCAL_RIGHTS = {"544": "AdminTo", "562": "ExecuteDCOM", "580": "CanPSRemote", "
 _EVERYONE, _AUTHENTICATED = "-S-1-1-0", "-S-1-5-11"
 _ALL_ACCOUNTS = ("513", "515")  # Domain Users and Domain Computers
 _ENROLLING = ("Enroll", "GenericAll", "AllExtendedRights")
-
-
-def nested(groups: Iterable[int], members: Mapping[int, Set[int]]) -> set[int]:
-    """These, and everything that `members` leads to from them."""
-    found = set(groups)
-    frontier = found & members.keys()
-    while frontier:
-        new = set().union(*(members[group] for group in frontier)) - found
-        found |= new
-        frontier = {number for number in new if number in members}
-    return found
 
 
 def derive(name: str, collection: Collection) -> None:
@@ -72,13 +62,13 @@ class _Holders:
         if key not in self._known:
             both = set().union(*(self._all(a) & self._all(b) for a in first for b in second))
             outermost = {one for one in both if self._groups[one].isdisjoint(both)}
-            in_circles = both - nested(outermost, self._members)
+            in_circles = both - closure(outermost, self._members)
             self._known[key] = outermost | (key[0] & key[1]) | (in_circles & self._members.keys())
         return self._known[key]
 
     def _all(self, group: int) -> set[int]:
         if group not in self._within:
-            self._within[group] = nested([group], self._members)
+            self._within[group] = closure([group], self._members)
         return self._within[group]
 
 

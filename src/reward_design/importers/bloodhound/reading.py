@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from reward_design.arrays import Bools
-from reward_design.errors import InputError, counted
+from reward_design.errors import InputError, counted, some
 from reward_design.formats.combining import scenario_names
 from reward_design.formats.text import label
 from reward_design.importers.attack.edge_kinds import IMPASSABLE
@@ -21,13 +21,11 @@ from reward_design.importers.bloodhound.exports import read_cypher, read_opengra
 from reward_design.importers.bloodhound.streams import Document
 from reward_design.importers.bloodhound.tier_zero import tier_zero
 from reward_design.importers.source import Reader
-from reward_design.importers.wording import HIDES_ROUTES, caution, some
+from reward_design.importers.wording import HIDES_ROUTES, caution
 
-COLLECTION, CYPHER, OPENGRAPH = (
-    "a BloodHound collection",
-    "a BloodHound Cypher export",
-    "an OpenGraph graph",
-)
+COLLECTION = "a BloodHound collection"
+CYPHER = "a BloodHound Cypher export"
+OPENGRAPH = "an OpenGraph graph"
 _OLD = "version 3 or older"
 _BASIC_TYPES = ("users", "groups", "computers", "domains", "gpos", "ous", "containers")
 _CERTIFICATE_TYPES = ("certtemplates", "enterprisecas", "rootcas", "ntauthstores")

@@ -2,8 +2,8 @@
 
 import re
 
-from reward_design.importers.bloodhound.derived import nested
 from reward_design.importers.bloodhound.directory import Collection
+from reward_design.problem.graph import closure
 
 _SEED_ID = re.compile(
     r"S-1-5-21-\d+-\d+-\d+-(500|502|512|516|517|518|519|526|527)"
@@ -33,6 +33,6 @@ def tier_zero(collection: Collection) -> set[int]:
     }
     seeds |= collection.marked["isreadonlydc"]
     seeds.update(host for host, _ in collection.pairs("HostsCAService", "DCFor"))
-    found = nested(seeds, collection.sources("MemberOf"))
-    found = nested(found, collection.sources("Contains"))
+    found = closure(seeds, collection.sources("MemberOf"))
+    found = closure(found, collection.sources("Contains"))
     return found.union(*collection.sources("GPLink", of=found).values())

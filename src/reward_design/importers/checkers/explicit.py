@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from reward_design.errors import quote
+from reward_design.errors import quote, some
 from reward_design.importers.checkers.choices import (
     Choices,
     check_count,
@@ -21,7 +21,7 @@ from reward_design.importers.checkers.sections import (
 from reward_design.importers.checkers.structures import choose_structures, group_structures
 from reward_design.importers.process import Process
 from reward_design.importers.source import Reader, Source, unpacked
-from reward_design.importers.wording import caution, some
+from reward_design.importers.wording import caution
 
 _INITIAL = re.compile(r"-\s+(?:-\s+)?(\S+)\s+-")
 

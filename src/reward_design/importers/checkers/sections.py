@@ -4,10 +4,11 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from reward_design.errors import some
 from reward_design.formats.text import label
 from reward_design.importers.checkers.choices import require_plain
 from reward_design.importers.source import Reader, Source, folder_listing, unpacked
-from reward_design.importers.wording import caution, some
+from reward_design.importers.wording import caution
 
 SIDE_FILES = {
     ".lab": "labels",

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from reward_design.errors import InputError, quote, suggest
+from reward_design.errors import InputError, quote, some, suggest
 from reward_design.importers.checkers.sections import Section
-from reward_design.importers.wording import caution, some
+from reward_design.importers.wording import caution
 
 
 @dataclass

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reward_design.errors import InputError, counted, quote, suggest
+from reward_design.errors import InputError, counted, quote, some, suggest
 from reward_design.importers.attack.choosing import KIND, goal_worths
 from reward_design.importers.attack.moves import Moves
 from reward_design.importers.attack.placement import check_site, placed, routes_only
@@ -16,7 +16,7 @@ from reward_design.importers.mulval.graph import FACT, PRIVILEGE, STEP, Graph
 from reward_design.importers.mulval.positions import MAX_STATES, Position, explore
 from reward_design.importers.mulval.steps import Step, attack_steps, locations, plain
 from reward_design.importers.source import Reader
-from reward_design.importers.wording import caution, some
+from reward_design.importers.wording import caution
 from reward_design.problem import Problem, Site
 from reward_design.problem.objects import Identity
 from reward_design.problem.values import as_number
@@ -32,8 +32,7 @@ def mulval_problem(
     refined: dict[str, Site] = {}
     for title, graph in graphs.items():
         for variant in terms.variants:
-            scenario = ", ".join(filter(None, [title * (len(graphs) > 1), variant.name]))
-            where = f"{name}, scenario {scenario!r}" if count > 1 else name
+            scenario, where = variant.named(name, title, len(graphs))
             steps = attack_steps(graph, reader, variant, terms.decimal)
             choices = _Choices(where, graph, terms, reader.notes)
             moves = choices.moves(steps, int(limit))

@@ -15,11 +15,10 @@ from typing import NamedTuple
 
 from reward_design.errors import InputError
 from reward_design.importers.mulval.steps import Step
+from reward_design.problem.graph import closure
 
 MAX_STATES = 20_000
-_FEW_SETS = (
-    2  # for each privilege. With no more, looking for steps to drop would only rename states
-)
+_FEW_SETS = 2  # for each privilege. With no more, dropping steps would only rename states
 
 
 class Position(NamedTuple):
@@ -124,7 +123,4 @@ def _ancestors(privileges: set[int], steps: list[Step]) -> frozenset[int]:
     before: dict[int, set[int]] = defaultdict(set)
     for step in steps:
         before[step.gains] |= step.needs
-    found, frontier = set(privileges), privileges
-    while frontier := {key for later in frontier for key in before[later]} - found:
-        found |= frontier
-    return frozenset(found)
+    return frozenset(closure(privileges, before))

@@ -4,12 +4,12 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
-from reward_design.errors import counted
+from reward_design.errors import counted, some
 from reward_design.importers.attack.step_table import step_chances
 from reward_design.importers.attack.terms import DETECTION, SUCCESS, StepTable, Variant
 from reward_design.importers.mulval.graph import FACT, PRIVILEGE, STEP, Graph
 from reward_design.importers.source import Reader
-from reward_design.importers.wording import caution, some
+from reward_design.importers.wording import caution
 
 # MulVAL's own rules derive these from the configuration alone, with no act of the attacker.
 _CONFIGURATION = ("vulExists", "logInService", "canAccessFile")
@@ -42,10 +42,8 @@ def attack_steps(graph: Graph, reader: Reader, variant: Variant, decimal: str | 
     notes = reader.notes
     success = SUCCESS if variant.success is None else variant.success
     detection = DETECTION if variant.detection is None else variant.detection
-    stated = {"success": f"{SUCCESS:g}", "detection": f"{DETECTION:g}"}
-    stated = {word: f"{usual}, a placeholder" for word, usual in stated.items()} | {
-        **variant.stated
-    }
+    usual = {"success": SUCCESS, "detection": DETECTION}
+    stated = {word: variant.stated.get(word, f"{p:g}, a placeholder") for word, p in usual.items()}
     given = {} if variant.table is None else _assign(graph, variant.table, reader, decimal)
     metrics = _metrics(graph, notes)
     holdable = {*graph.of_kind(PRIVILEGE), *locations(graph)}

@@ -14,9 +14,9 @@ from typing import TypeAlias
 import numpy as np
 
 from reward_design.arrays import Bools, Ints
-from reward_design.errors import InputError, counted, quote, suggest
+from reward_design.errors import InputError, counted, quote, some, suggest
 from reward_design.importers.source import Source, place
-from reward_design.importers.wording import caution, some
+from reward_design.importers.wording import caution
 
 Row: TypeAlias = tuple[int, list[str]]
 """A line number and its cells."""

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from reward_design.arrays import Ints
-from reward_design.errors import InputError, quote
+from reward_design.errors import InputError, quote, some
 from reward_design.importers.process import END, Transitions, adds_up
-from reward_design.importers.wording import caution, some
+from reward_design.importers.wording import caution
 
 _NUMBER = re.compile(r"0*(\d+)(?:[.,]0+)?")
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from reward_design.arrays import Bools, Floats, Ints
-from reward_design.errors import InputError, counted, quote, suggest
+from reward_design.errors import InputError, counted, quote, some, suggest
 from reward_design.importers.process import END, Process, Transitions, gather, terminate
 from reward_design.importers.tables.cells import Column, Layout, Table
 from reward_design.importers.tables.numerals import read_numbers
 from reward_design.importers.tables.spellings import reconcile
-from reward_design.importers.wording import caution, some
+from reward_design.importers.wording import caution
 
 _HEADINGS = {
     "state": "idstatefrom state s from fromstate statefrom source src sourcestate currentstate "

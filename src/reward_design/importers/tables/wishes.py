@@ -1,13 +1,11 @@
 """A table of wishes: a state and the action that is wanted there, on each row."""
 
 import os
-from pathlib import Path
 
 from reward_design.errors import InputError, quote
-from reward_design.formats.text import label, read_bytes
 from reward_design.importers.source import Reader
-from reward_design.importers.tables.cells import Layout, read_delimited
-from reward_design.importers.tables.workbook import is_workbook, read_workbook
+from reward_design.importers.tables.cells import Layout
+from reward_design.importers.tables.reading import read_table
 from reward_design.problem import Problem
 from reward_design.problem.wishes import checked_wishes
 
@@ -25,10 +23,7 @@ def read_wishes(path: str, problem: Problem) -> list[tuple[str, str]]:
     """The wishes in a text table or a workbook. A row with no action wishes nothing."""
     if not os.path.exists(path):
         raise InputError(f"want: expected STATE=ACTION or a table's file, but found {quote(path)}.")
-    if is_workbook(data := read_bytes(path)):
-        table = read_workbook(label(path), data, _LAYOUT, None)
-    else:
-        table = read_delimited(Reader(None, []).open(Path(path), data), _LAYOUT)
+    table = read_table(path, Reader(None, []), _LAYOUT, "--want")
     states, actions = (
         [column.values[code] for code in column.codes.tolist()]
         for column in (table.columns["state"], table.columns["action"])

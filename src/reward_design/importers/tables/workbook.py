@@ -10,12 +10,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from reward_design.errors import InputError, printable, quote, suggest
+from reward_design.errors import InputError, printable, quote, some, suggest
 from reward_design.formats.foreign import foreign_zip
 from reward_design.importers.markup import refuse_declarations
 from reward_design.importers.source import place
 from reward_design.importers.tables.cells import HEADER_SEARCH, Layout, Row, Stored, Table, collect
-from reward_design.importers.wording import some
 
 MOST_UNPACKED = 512 * 2**20
 _MOST_RATIO = 100  # real sheets shrink about tenfold

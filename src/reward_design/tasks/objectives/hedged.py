@@ -54,10 +54,8 @@ class Hedged(Objective):
             with run.instance.timed(run.instance.clock.part(_RECOGNISING)):
                 choices = choices_of(run.instance)
             if choices is not None:
-                self._routes, self._sample = (
-                    choices.overlooking(self._errors.overlook),
-                    run.instance,
-                )
+                self._routes = choices.overlooking(self._errors.overlook)
+                self._sample = run.instance
                 return run
         stack = self._draws.every_oversight(usable) if self._is_exact else None
         stack = stack or self._draws.for_search(count)

@@ -61,10 +61,8 @@ class Regret(Worst):
 
     def _optima(self, run: Session) -> list[float]:
         worlds, clock, optima = run.problem.worlds, run.instance.clock.part(_OWN_OPTIMA), []
-        tolerance, found = (
-            _OWN_TOLERANCE * run.precision.tolerance(0.0),
-            [run.instance.space.origin],
-        )
+        tolerance = _OWN_TOLERANCE * run.precision.tolerance(0.0)
+        found = [run.instance.space.origin]
         for k, world in enumerate(worlds):
             part = clock.part(1 / (len(worlds) - k))
             alone = Instance.of(world.model, part, run.instance.space.max_sites)

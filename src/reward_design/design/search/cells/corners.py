@@ -36,21 +36,6 @@ class Corner:
         return self.policy.nbytes + self.worth.nbytes + self.ceiling.nbytes + _OVERHEAD_BYTES
 
 
-@dataclass(frozen=True, slots=True)
-class Survivors:
-    """The pairs that may be optimal in a cell, and the leader's best policy over them."""
-
-    mdp: Mdp
-    alive: Bools
-    policy: np.ndarray
-    value: Floats
-
-    @property
-    def choices(self) -> int:
-        """The surviving pairs beyond the one that each state needs."""
-        return int(np.count_nonzero(self.alive)) - self.mdp.n_states
-
-
 class Corners:
     """Solves corners, offers them to the goal, and keeps those most recently used."""
 

@@ -16,7 +16,8 @@ import numpy as np
 from reward_design.arrays import Bools, Floats, Ints
 from reward_design.design.goals.base import Goal, Node
 from reward_design.design.instance import Instance
-from reward_design.design.search.cells.corners import Corner, Survivors
+from reward_design.design.search.cells.cell import Survivors
+from reward_design.design.search.cells.corners import Corner
 from reward_design.follower.mdp import LEADER, OWN, SITES, SIZE, Mdp
 from reward_design.follower.payout import Payout
 

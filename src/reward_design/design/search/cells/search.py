@@ -12,18 +12,19 @@ that are halved where the follower's value bends most.
 
 import math
 import weakref
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from reward_design.arrays import Bools, Floats
-from reward_design.design.goals.base import Goal, Node
+from reward_design.design.goals.base import Goal
 from reward_design.design.goals.explored import Explored
 from reward_design.design.instance import Instance
 from reward_design.design.search.cells import payouts, slicing
+from reward_design.design.search.cells.cell import FEW_CORNERS, Cell, Survivors, heights_over
 from reward_design.design.search.cells.corner_values import CornerValues, hidden_boundary
-from reward_design.design.search.cells.corners import Corner, Corners, Stack, Survivors
-from reward_design.design.search.cells.slicing import Division, Facets, Part, simplex_facets
+from reward_design.design.search.cells.corners import Corner, Corners, Stack
+from reward_design.design.search.cells.slicing import Division, Part, simplex_facets
 from reward_design.design.search.queue import NodeQueue
 from reward_design.design.search.unique_response import spare_value, unique_visits
 from reward_design.follower.best import leader_plan
@@ -33,7 +34,6 @@ from reward_design.tolerances import ADMISSIBLE, SAME_VISITS
 
 _DEEP = 10  # cuts per corner, after which a cell is cut exactly
 _DEEPEST = 5000  # cuts: far past where floating point can still part two corners
-_FEW_CORNERS = 8  # a slice of such a simplex adds at most 16 corners
 _FEW_CHOICES = 20  # so few boundaries are left that slices end the cell soon
 _MOST_NEW_CORNERS = 600  # each takes a solve, so past this one edge is halved instead
 _SHRINK_TO = 0.3  # the share of states with a choice at which a smaller process pays
@@ -41,35 +41,6 @@ _SHRINK_FROM = 150  # states; below this a solve is mostly overhead
 _FIRST_INDUCEMENT = 32  # steps, then doubling: a small problem ends before it pays for one
 _STEPS_PER_GUESS = 6  # exploring a region costs about as much as this many steps
 _OVERHEAD_BYTES = 900  # Python's objects around a cell's arrays
-
-
-@dataclass(slots=True, kw_only=True)
-class Cell(Node):
-    points: tuple[bytes, ...]
-    facets: Facets | None
-    depth: int = 0
-    survivors: Survivors | None = None
-    """None until the cell has been assessed by this worker."""
-    funded: frozenset[int] = frozenset()
-    """The sites already counted against the limit on sites."""
-    flat: bool = False
-    """Whether one policy is known to be best throughout, in every state that can be reached."""
-    is_priced: bool = False
-    """Whether `least_cost` allows for what its own survivors pay out."""
-
-
-def first_cell(instance: Instance, *, spend_all: bool) -> Cell:
-    """All admissible allocations, or the face on which the budget is spent.
-
-    With many sites, or choices among them, it is a simplex whose caps are left to the search.
-    """
-    space = instance.space
-    points = space.tips if spend_all else np.vstack([space.origin, space.tips])
-    facets = simplex_facets(len(points))
-    if space.is_convex and not space.mirrored and len(points) <= _FEW_CORNERS:
-        for wall in space.walls:
-            points, facets = slicing.below(_heights(points, wall), points, facets)
-    return Cell(points=tuple(x.tobytes() for x in points), facets=facets)
 
 
 class Cells(NodeQueue[Cell]):
@@ -127,10 +98,10 @@ class Cells(NodeQueue[Cell]):
         held, count = cell.survivors, len(cell.points)
         assert held is not None
         return (
-            count <= _FEW_CORNERS
+            count <= FEW_CORNERS
             or cell.facets != simplex_facets(count)
             or cell.depth >= _DEEP * count
-            or (count <= 2 * _FEW_CORNERS and held.choices <= _FEW_CHOICES)
+            or (count <= 2 * FEW_CORNERS and held.choices <= _FEW_CHOICES)
         )
 
     def _sole_corner(self, valued: CornerValues) -> int | None:
@@ -302,7 +273,7 @@ class Cells(NodeQueue[Cell]):
     def _clip(self, cell: Cell, corners: list[Corner], points: Floats) -> bool:
         """Cut a cell that reaches past a cap, or drop it if it lies wholly beyond one."""
         for wall in self.instance.space.walls:
-            if (heights := _heights(points, wall)).max() > 0:
+            if (heights := heights_over(points, wall)).max() > 0:
                 self._keep_below(cell, corners, heights)
                 return True
         return False
@@ -369,11 +340,6 @@ class Cells(NodeQueue[Cell]):
                 cell.survivors = Survivors(mdp, alive, plan.policy.astype("i4"), plan.value.copy())
                 cell.bound = min(cell.bound, mdp.leader_total(plan.value))
             self.push(cell)
-
-
-def _heights(points: Floats, wall: Floats) -> Floats:
-    heights = points @ wall - 1
-    return np.where(np.abs(heights) > ADMISSIBLE, heights, 0.0)
 
 
 def _face(kept: Bools) -> Part:
