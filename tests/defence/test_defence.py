@@ -145,4 +145,11 @@ def test_the_terminal_the_table_the_result_and_the_page(tmp_path, capsys, monkey
         assert phrase in top
     assert "<b>" not in page
     assert "unfinished" not in page
+    assert "No other plan does better, where" in page
     assert b"session" in base64.b64decode(re.search('base64,([^"]*)', page)[1])
+
+
+def test_a_plan_under_noise_is_best_only_over_its_draws(tmp_path):
+    problem = imported(tmp_path, MILL, decoys=1, start="User")
+    rd.report(problem, tmp_path / "p.html", result=rd.solve(problem, noise=0.1, draws=8))
+    assert "does better over the same draws" in (tmp_path / "p.html").read_text("utf-8")

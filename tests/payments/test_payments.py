@@ -208,6 +208,8 @@ def test_wishes_from_a_table(run):
     result = json.loads(run("least-budget p.json --want w.csv --json -o r.json"))
     assert (result["budget"], result["want"]) == (approx(3.5), {"home": "bus"})
     assert rd.load_result("r.json").want == {"home": "bus"}
+    Path("w.csv").write_text("state,action,weight\nhome,bus,2\n")
+    assert "'weight'" in run("least-budget p.json --want w.csv")
     Path("w.csv").write_text("state,action\nhome,bus\njan,wait\n")
     assert "w.csv, line 3" in run("least-budget p.json --want w.csv", 2)
     assert "expected STATE=ACTION or a table" in run("least-budget p.json --want home", 2)

@@ -8,7 +8,7 @@ import pytest
 
 from reward_design.errors import InputError
 from reward_design.formats.problem_file import load
-from reward_design.problem import Problem, Site
+from reward_design.problem import Problem, Site, graph
 
 
 def random_rows(rng):
@@ -165,3 +165,14 @@ def test_grid_matches_rows_written_cell_by_cell():
         discount=0.9,
         budget=1,
     )
+
+
+@pytest.mark.parametrize("size", [12, 15_000])
+def test_what_is_reached_on_small_graphs_and_large(size):
+    successors = np.random.default_rng(size).integers(size, size=(size, 2))
+    found = frontier = {0, 5}
+    while frontier := set(successors[list(frontier)].ravel().tolist()) - found:
+        found = found | frontier
+    reached = graph.reached(2 * np.arange(size + 1), successors.ravel(), np.array([0, 5]))
+    assert set(np.flatnonzero(reached).tolist()) == found
+    assert len(found) < size

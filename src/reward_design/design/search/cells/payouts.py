@@ -16,39 +16,66 @@ import numpy as np
 from reward_design.arrays import Bools, Floats, Ints
 from reward_design.design.goals.base import Goal, Node
 from reward_design.design.instance import Instance
-from reward_design.design.search.cells.cell import Survivors
+from reward_design.design.search.cells.cell import Cell, Survivors
 from reward_design.design.search.cells.corners import Corner
-from reward_design.follower.mdp import LEADER, OWN, SITES, SIZE, Mdp
+from reward_design.follower.best import leader_plan
+from reward_design.follower.mdp import LEADER, OWN, SITES, SIZE, Plan
 from reward_design.follower.payout import Payout
 
 _WORTH_CUTTING = 0.2  # of a cell's extent: a thinner slice adds corners and rules little out
 _MULTIPLIERS = 3  # each takes a solve and gives a valid bound, and later ones gain little
+_PROBES = 3  # for each corner: more gained nothing
 _ROOM = 1e-6  # of the budget: keeps an optimum off the cut, where rounding could lose it
 
 
-def least_payout(
-    payout: Payout, mdp: Mdp, alive: Bools, corners: list[Corner], *, exactly: bool
-) -> float:
-    """A lower bound for a cell. Unless `exactly`, it is 0 for any cell within the budget."""
-    own, allowance = np.array([corner.cost for corner in corners]), payout.allowance(mdp)
-    if own.min() <= (0.0 if exactly else allowance):
-        return 0.0
+def least_payout(payout: Payout, goal: Goal, cell: Cell, corners: list[Corner]) -> float:
+    """A lower bound for a cell's responses of use, or 0 where it would not change the rank."""
+    held = cell.survivors
+    assert held is not None
+    mdp, alive, allowance = held.mdp, held.alive, payout.allowance(held.mdp)
+    floor = goal.lasting_floor if goal.weighs_cost and not mdp.starts.has_loops else None
+    futile = cell.least_cost if goal.weighs_cost else allowance
+    own, known = np.array([corner.cost for corner in corners]), np.zeros(len(corners))
+    is_of_use = [floor is None or corner.total[LEADER] >= floor for corner in corners]
+    least, policy = float(own.min(where=is_of_use, initial=math.inf)), None
     amounts = np.array([corner.x for corner in corners])[:, payout.prices > 0]
-    least, known = float(own.min()), np.zeros(len(corners))
-    policy = None
     for j in np.argsort(own).tolist():
-        if known[j] >= least or known[j] > allowance:
+        if least <= futile:
+            break
+        if known[j] >= (enough := min(least, allowance, goal.spending_limit)):
             least = min(least, float(known[j]))
             continue
-        policy = corners[j].policy if policy is None or not alive[policy].all() else policy
-        policy = np.where(alive[policy], policy, mdp.greedy(alive.astype(np.float64)))
+        policy = corners[j].policy if policy is None else policy
+        policy = np.where(alive[policy], policy, held.policy)
         here, plan = payout.extreme(mdp, corners[j].x, alive, policy)
+        for _ in range(_PROBES):
+            if floor is None or here >= enough:
+                break
+            if not (idle := _idle(held, alive, plan, floor)).any():
+                break
+            alive = alive & ~idle
+            policy = np.where(alive[plan.policy], plan.policy, held.policy)
+            here, plan = payout.extreme(mdp, corners[j].x, alive, policy)
         least, policy = min(least, here), plan.policy
-        if least <= (0.0 if exactly else allowance):
-            return 0.0
-        paid = amounts[j] > 0  # every policy pays in proportion, or more, at larger amounts
-        known = np.maximum(known, here * (amounts[:, paid] / amounts[j, paid]).min(axis=1))
-    return least
+        if (paid := amounts[j] > 0).any():  # at larger amounts a policy pays in proportion
+            known = np.maximum(known, here * (amounts[:, paid] / amounts[j, paid]).min(axis=1))
+    return least if least > futile else 0.0
+
+
+def _idle(held: Survivors, alive: Bools, thrifty: Plan, floor: float) -> Bools:
+    """Pairs that no policy takes if it reaches the floor.
+
+    Only one state is tried: that in which leaving the leader's best policy saves most.
+    """
+    mdp, best = held.mdp, held.policy.astype(np.int64)
+    at_stake = mdp.occupancy(best) * -thrifty.advantage[best]
+    state = int(np.where(best != thrifty.policy, at_stake, -np.inf).argmax())
+    if best[state] != thrifty.policy[state]:
+        without = alive.copy()
+        without[best[state]], best[state] = False, thrifty.policy[state]
+        if mdp.leader_total(leader_plan(mdp, without, best, held.value).value) < floor:
+            return without & (mdp.owner == state)
+    return np.zeros_like(alive)
 
 
 def overspending(

@@ -214,9 +214,7 @@ class Cells(NodeQueue[Cell]):
         held, payout, goal = cell.survivors, self.instance.space.payout, self.goal
         if payout is None or held is None or cell.is_priced:
             return False
-        least = payouts.least_payout(
-            payout, held.mdp, held.alive, corners, exactly=goal.weighs_cost
-        )
+        least = payouts.least_payout(payout, goal, cell, corners)
         cell.is_priced, is_dearer = True, least > cell.least_cost
         if is_dearer and least <= self.instance.allowance:
             cell.least_cost = least
