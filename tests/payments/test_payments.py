@@ -267,3 +267,19 @@ def test_gymnasium_as_grids_and_by_name():
     assert rd.solve(taxi).policy["3,1 Y to R"] == "north"
     shown = [text.get_text() for text in rd.plots.route(taxi, [0]).axes[0].texts]
     assert any(line.endswith("pickup") for line in shown)
+
+
+def test_a_better_response_that_no_budget_pays_for_leaves_the_frontier_complete():
+    problem = Problem(
+        transitions=[("home", way, None, 1) for way in ("drive", "bus", "bike")],
+        start="home",
+        discount=1,
+        follower_reward={"home": {"drive": -5, "bus": -7, "bike": -9}},
+        leader_reward={"home": {"drive": -4, "bus": -1}},
+        sites=[Site("home", "bus"), Site("home", "bike"), Site("home", "drive", effect=-1, max=1)],
+        budget=1.5,
+        budget_counts="payout",
+    )
+    curve = rd.frontier(problem)
+    assert curve.complete
+    assert [(p.value, p.margin) for p in curve.points] == [approx((-1, 0.5)), approx((-4, 2))]

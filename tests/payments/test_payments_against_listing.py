@@ -144,8 +144,9 @@ def test_frontier_and_least_margin_counting_payout(seed):
     result = rd.solve(offers.problem, min_margin=margin, max_sites=offers.max_sites)
     assert result.status == ("optimal" if values else "infeasible")
     check_payments(offers, result)
-    points = rd.frontier(offers.problem, max_sites=offers.max_sites).points
-    safe = [point.value for point in points if point.margin >= margin * (1 - 1e-9)]
+    curve = rd.frontier(offers.problem, max_sites=offers.max_sites)
+    assert curve.complete
+    safe = [point.value for point in curve.points if point.margin >= margin * (1 - 1e-9)]
     assert max(safe, default=None) == (close(max(values)) if values else None)
     assert not values or result.pessimistic_value == close(max(values))
 

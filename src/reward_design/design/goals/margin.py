@@ -128,7 +128,8 @@ class MarginGoal(Goal):
 
     def unsettled(self) -> list[Explored]:
         """The regions that may hold something better than was found in them."""
-        ranks = ((r, self.rank(Node(bound=r.value, margin_bound=r.limit))) for r in self.regions)
+        affordable = (r for r in self.regions if r.limit > -math.inf)
+        ranks = ((r, self.rank(Node(bound=r.value, margin_bound=r.limit))) for r in affordable)
         return [region for region, rank in ranks if rank is not None]
 
     def resume(self, instance: Instance) -> None:
