@@ -19,13 +19,17 @@ def payments(options: Options) -> None:
         "Counting payout",
         "The median time of `solve`. The budget on payout is what the optimum under the case's own "
         "budget pays out, and then that budget itself, which allows much larger amounts.",
-        *("case", "counting amounts", "same payout", "same budget", "its gap", "peak memory"),
+        *("case", "counting amounts", "same payout", "same budget", "peak memory"),
     )
 
     def cells(found: dict[str, Any]) -> list[str]:
-        first, *others = found["seconds"]
-        times = [f"{duration(seconds)} ({seconds / first:.1f} times)" for seconds in others]
-        return [duration(first), *times, digits(found["gap"], ".1e")]
+        (first, _), *others = found["runs"]
+        times = [
+            f"{duration(seconds)} ({seconds / first:.1f} times)"
+            + ("" if gap is None else f", unproved by {digits(gap, '.1e')}")
+            for seconds, gap in others
+        ]
+        return [duration(first), *times]
 
     for name in options.chosen([*PAPER, "grid-400s-4k"]):
         table.measured(name, isolated(run_payout, name, options.time_limit, options.repeats), cells)
@@ -45,13 +49,14 @@ def payments(options: Options) -> None:
 def run_payout(name: str, limit: float, repeats: int) -> dict[str, Any]:
     problem = load(name)
     counting = problem.replace(budget_counts="payout")
-    seconds, cases = [], [problem, counting.replace(budget=rd.solve(problem).payout), counting]
+    runs, cases = [], [problem, counting.replace(budget=rd.solve(problem).payout), counting]
     for case in cases:
         spent, result = median(
             lambda case=case: timed(lambda: rd.solve(case, time_limit=limit)), repeats, _PATIENCE
         )
-        seconds.append(spent)
-    return {"seconds": seconds, "gap": result.value_bound - result.value}
+        gap = None if result.status == "optimal" else result.value_bound - result.value
+        runs.append((spent, gap))
+    return {"runs": runs}
 
 
 def run_teaching(name: str, counts: str, limit: float) -> dict[str, Any]:
