@@ -1,6 +1,6 @@
 """The sites and the leader's reward of an imported process, from the options that name them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from reward_design.arrays import Floats, Ints
 from reward_design.errors import InputError, quote, some
-from reward_design.importers.process import Process
+from reward_design.importers.process import TERMINATED, Process
 from reward_design.importers.settings import Settings
 from reward_design.importers.wording import caution
 from reward_design.problem import Site
@@ -54,7 +54,26 @@ class Offers:
                 sites.append(replace(site, state=states[0], states=tuple(states), action=action))
             else:
                 sites += self._each(replace(site, state=state, action=action), states)
+        self.check_copies((s for site in sites if not site.action for s in site.places), "sites")
+        unlimited = [site.name for site in sites if site.effect < 0 and site.max is None]
+        if unlimited and self._settings.budget_counts == "payout":
+            caution(
+                self._notes,
+                f"A budget that counts payout puts no limit on a charge, so a search needs a max "
+                f"for {some(unlimited)} ({self._option('site_max')}).",
+            )
         return sites
+
+    def check_copies(self, states: Iterable[str], keyword: str) -> None:
+        """Warn where an option names a state, but not its copy at which the run ends."""
+        given = dict.fromkeys(states)
+        copies = (state + TERMINATED for state in given)
+        if missed := [name for name in copies if name in self._names and name not in given]:
+            caution(
+                self._notes,
+                f"An arrival that ends the run is a state of its own, and is left out: "
+                f"{some(missed)}. If it should count, name it too ({self._option(keyword)}).",
+            )
 
     def _joined(self, text: str) -> list[str]:
         """The parts of `A+B` or `LABEL+`, unless the plus belongs to a name."""
@@ -98,12 +117,13 @@ class Offers:
 
     def _by_name(self, given: Mapping[Any, Any], states: Ints, actions: Any) -> Floats:
         rewards, option = np.zeros(len(states)), self._option("leader_reward")
-        order = np.argsort(states, kind="stable")
+        order, whole = np.argsort(states, kind="stable"), list[int]()
         bounds = np.searchsorted(states[order], np.arange(len(self._process.states) + 1))
         for name, entry in by_name(given, option).items():
             is_nested = isinstance(entry, Mapping)
             state, only = (name, None) if is_nested else self._parted(name)
             found = self._find(state, "leader_reward")
+            whole += [] if is_nested or only else found
             pairs = np.concatenate([order[bounds[s] : bounds[s + 1]] for s in found])
             for action, value in by_name(entry, option).items() if is_nested else [(only, entry)]:
                 chosen = pairs if action is None else pairs[actions[pairs] == self._action(action)]
@@ -111,6 +131,7 @@ class Offers:
                     where = f"{option}, state {quote(state)}"
                     raise unknown("action", action or "", dict.fromkeys(actions[pairs]), where)
                 rewards[chosen] += as_number(value, f"{option}, {quote(name)}")
+        self.check_copies((self._process.states[s] for s in whole), "leader_reward")
         return rewards
 
     def _by_number(self, given: Any, states: Ints, actions: Any) -> Floats:
@@ -118,7 +139,7 @@ class Offers:
         process, option = self._process, self._option("leader_reward")
         numbers = {name: number for number, name in process.action_names.items()}
         columns = [numbers.get(action, action) for action in actions]
-        rows = [name.removesuffix(" (terminated)") for name in process.numbered or process.states]
+        rows = [name.removesuffix(TERMINATED) for name in process.numbered or process.states]
         try:
             row, table = np.array(rows, np.int64)[states], np.array(given, np.float64)
         except (TypeError, ValueError):

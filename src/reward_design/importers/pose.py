@@ -10,7 +10,7 @@ from reward_design.errors import InputError, counted, quote, some
 from reward_design.importers.offers import Offers
 from reward_design.importers.process import Process
 from reward_design.importers.settings import Settings
-from reward_design.importers.wording import caution
+from reward_design.importers.wording import caution, note_lost_leader
 from reward_design.problem import Problem
 from reward_design.problem.strays import strays
 from reward_design.problem.table import END_ACTION, numbered
@@ -50,6 +50,7 @@ class _Poser:
             goals[list(self.find(goal, "goals"))] = True
         offers = Offers(process, settings, self.notes, self.find)
         discount, start, sites = self.discount(), self.start(), offers.sites()
+        offers.check_copies((process.states[s] for s in np.flatnonzero(goals).tolist()), "goals")
         kept = np.flatnonzero(~goals[process.pair_states])
         last = np.flatnonzero(np.bincount(process.pair_states[kept], minlength=len(goals)) == 0)
         on_pairs = process.rewards + process.state_rewards[process.pair_states]
@@ -62,6 +63,11 @@ class _Poser:
         states = np.concatenate([process.pair_states[kept], last])
         actions = [process.pair_actions[i] for i in kept.tolist()] + [END_ACTION] * len(last)
         own = None if process.leader is None else np.pad(process.leader[kept], (0, len(last)))
+        if process.leader is not None:
+            lost = np.unique(
+                process.pair_states[goals[process.pair_states] & (process.leader != 0)]
+            )
+            note_lost_leader(self.notes, [process.states[s] for s in lost.tolist()])
         leader = offers.leader(states, actions, own)
         assert settings.budget is not None
         return Problem.from_arrays(

@@ -14,6 +14,9 @@ from reward_design.problem.values import LARGEST
 END = -1
 """The target of a transition that ends the run."""
 
+TERMINATED = " (terminated)"
+"""Follows a state's name in that of its copy, where the run ends on arrival."""
+
 
 @dataclass
 class Process:
@@ -79,7 +82,7 @@ def terminate(rows: Transitions, final: Bools, starts: Collection[str]) -> Trans
     if not kept.size:
         raise InputError(f"{rows.place(0)}: every state ends the run, so nothing is left to do.")
     return Transitions(
-        states=[*rows.states, *(f"{rows.states[s]} (terminated)" for s in copied)],
+        states=[*rows.states, *(rows.states[s] + TERMINATED for s in copied)],
         actions=rows.actions,
         state=rows.state[kept],
         action=rows.action[kept],

@@ -12,7 +12,7 @@ from reward_design.importers.process import END, Process, Transitions, gather, t
 from reward_design.importers.tables.cells import Column, Layout, Table
 from reward_design.importers.tables.numerals import read_numbers
 from reward_design.importers.tables.spellings import reconcile
-from reward_design.importers.wording import caution
+from reward_design.importers.wording import caution, note_lost_leader
 
 _HEADINGS = {
     "state": "idstatefrom state s from fromstate statefrom source src sourcestate currentstate "
@@ -102,7 +102,10 @@ def read_transitions(
     )
     rows = reconcile(rows, starts, notes)
     if done := table.columns.get("done"):
-        rows = terminate(rows, _flags(table, done), starts)
+        listed, rows = rows, terminate(rows, _flags(table, done), starts)
+        if listed.leader is not None:
+            lost = np.setdiff1d(listed.state[listed.leader != 0], rows.state)
+            note_lost_leader(notes, [rows.states[s] for s in lost.tolist()])
         notes.append(
             f"The column {quote(done.heading)} marks transitions that end the run "
             "(--column done=none)."
