@@ -217,6 +217,31 @@ def test_what_could_free_a_loop_is_refused(task, option):
         task(walk(), **option)
 
 
+@pytest.mark.parametrize(
+    ("want", "margin", "loop"),
+    [
+        ({"a": "on", "b": "back"}, None, "'a=on', 'b=back'"),
+        ({"a": "on", "b": "back"}, 0.1, "'a=on', 'b=back'"),
+        ({"a": "risk"}, None, "'pit=stay'"),
+        ({"a": "on", "b": "out"}, None, None),
+    ],
+)
+def test_wishes_that_keep_the_run_from_ending_are_named(want, margin, loop):
+    rows = [("a", "on", "b", 1), ("b", "back", "a", 1), ("a", "out", None, 1)]
+    rows += [("b", "out", None, 1), ("a", "risk", "pit", 0.5), ("a", "risk", None, 0.5)]
+    problem = Problem(
+        transitions=[*rows, ("pit", "stay", "pit", 1)],
+        follower_reward={"a": -1, "b": -1, "pit": -1},
+        sites=[Site("a", "out")],
+        start="a",
+        discount=1,
+        budget=5,
+    )
+    result = rd.least_budget(problem, want=want, min_margin=margin)
+    assert result.status == "infeasible"
+    assert (f"go round {loop} for ever" if loop else "A site that pays for 'on'") in result.notes[0]
+
+
 def test_scenarios_may_have_loops():
     problem = walk(scenarios=[{"name": "now"}, {"name": "later", "discount": 0.5}])
     assert rd.solve(problem).value == approx((1 + 0.5) / 2)

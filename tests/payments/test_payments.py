@@ -112,6 +112,8 @@ def test_no_gain_and_staying_for_good_are_said():
             commute(["home"], budget=1).replace(sites=[Site("home", "bus"), Site("home", "drive")])
         ).notes[-1]
     )
+    short = rd.solve(commute([Site("home", "bus")], budget=1))
+    assert "no allocation within the budget does better" in short.notes[-1]
     rows = [("hall", "go", "shop", 1), ("shop", "stay", "shop", 1), ("shop", "leave", None, 1)]
     given = {"discount": 0.9, "budget": 1, "follower_reward": {"shop": {"leave": 2}}}
     problem = Problem(transitions=rows, start="hall", sites=["shop"], **given)
@@ -181,6 +183,36 @@ def test_a_wish_that_fails_is_named_with_what_would_help():
     assert "raise the budget" in note(Site("home", "drive", effect=-1, cost=2))
 
 
+def test_a_search_that_was_cut_short_advises_time_and_no_site():
+    problem = rd.random_grid(8, sites=3, seed=1)
+    idle = rd.best_response(problem, [0, 0, 0]).policy
+    start = problem.states[problem.table.start.argmax()]
+    other = next(action for action in problem.actions(start) if action not in idle[start])
+    for margin in (None, 0.01):
+        result = rd.least_budget(problem, want={start: other}, min_margin=margin, time_limit=0)
+        said = " ".join(result.notes)
+        assert result.status == "time_limit"
+        assert "longer time limit" in said and "would help" not in said
+
+
+def test_a_wish_that_is_granted_by_staying_away_is_said():
+    rows = [("a", "on", "b", 1), ("a", "out", None, 1), ("b", "slow", None, 1)]
+    problem = Problem(
+        transitions=[*rows, ("b", "fast", None, 1)],
+        follower_reward={"a": {"on": -1, "out": -3}, "b": {"slow": -10, "fast": -1}},
+        sites=[Site("a", "out")],
+        start="a",
+        discount=0.9,
+        budget=100,
+    )
+    away = rd.least_budget(problem, want={"b": "slow"})
+    assert away.budget == approx(1.1)
+    assert "state 'b' is granted only because" in away.notes[-1]
+    there = rd.least_budget(problem.replace(sites=[Site("b", "slow")]), want={"b": "slow"})
+    assert there.budget == approx(9)
+    assert "granted only" not in " ".join(there.notes)
+
+
 def test_a_wish_can_be_for_one_step():
     problem = rd.load(PER_USE).replace(horizon=3)
     result = rd.least_budget(problem, want=["morning=drive", "morning@1=bus"])
@@ -231,6 +263,28 @@ def test_import_states_the_aim_and_takes_terms(run):
     assert "unknown site 'bus'" in run(f"{POSE} --force --site home:bus --site-max bus=1", 2)
 
 
+@pytest.mark.parametrize(
+    ("options", "warning"),
+    [
+        (
+            "--column done=none --column reward=none --goal g --site a",
+            "ends on arrival in 'g', so the leader's column",
+        ),
+        ("--site a", "ends on arrival in 'g', so the leader's column"),
+        ("--site b", "left out: 'b (terminated)'. If it should count, name it too (--site)"),
+        ("--site a --goal b", "name it too (--goal)"),
+        ("--site a --leader-reward b=1", "name it too (--leader-reward)"),
+        ("--toll a:x --budget-counts payout", "needs a max for 'a:x' (--site-max)"),
+    ],
+)
+def test_import_warns_of_what_will_not_count(run, options, warning):
+    rows = ["a,x,g,1,0,1", "a,y,b,1,0,0", "a,z,b,1,0,1", "b,x,a,1,0,0", "g,stay,g,1,10,1"]
+    Path("m.csv").write_text("\n".join(["state,action,next,probability,leader reward,done", *rows]))
+    pose = "import m.csv --discount 0.9 --start a --budget 1 --force -o p.json"
+    assert warning in run(f"{pose} {options}").partition("warning:")[2]
+    assert "left out" not in run(f"{pose} --site b:x --site 'b+b (terminated)'")
+
+
 def test_the_leaders_reward_as_an_array():
     moves, given = np.array([[[0, 1], [0, 1]], [[1, 0], [0, 1]]]), {"start": 0, "sites": [1]}
     leader = np.array([[3.0, 0.0], [1.0, 1.0]])
@@ -262,7 +316,9 @@ def test_gymnasium_as_grids_and_by_name():
     cliff = rd.from_gymnasium(make("CliffWalking"), sites=["24:1"], **given)
     assert rd.evaluate(cliff, [0]).follower_value == approx(-13, abs=1e-10)
     assert ("".join(board_of(cliff).cells[-1]), cliff.sites[0].action) == ("SXXXXXXXXXXG", "right")
-    assert rd.plots.route(cliff, [0.5]).axes[0].images
+    drawn = rd.plots.route(cliff, [0.5]).axes[0]
+    assert drawn.images
+    assert drawn.lines[0].get_xydata()[-1].tolist() == [11, 3]  # past the site, to the goal
     taxi = rd.from_gymnasium(make("Taxi"), start=328, sites=["3,0 Y to R:south"], **given)
     assert rd.solve(taxi).policy["3,1 Y to R"] == "north"
     shown = [text.get_text() for text in rd.plots.route(taxi, [0]).axes[0].texts]

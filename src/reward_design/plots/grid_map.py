@@ -60,10 +60,14 @@ class GridMap:
         return max(min(held) - border, 0), min(max(held) + border + 1, size)
 
     def _route(self, traffic: Traffic) -> list[int]:
-        """The likeliest way to the most visited goal or site, or else to where the run dwells."""
+        """The likeliest way to the most visited goal or site, or else to where the run dwells.
+
+        One that the run goes on from counts only if it stops at none.
+        """
         kind = self._cells[self._rows, self._columns]
         arrivals = traffic.visits * np.isin(kind, ["G", "D"])
-        return traffic.path_to(int((arrivals if arrivals.any() else traffic.visits).argmax()))
+        choices = arrivals * (traffic.flow.sum(axis=1) == 0), arrivals, traffic.visits
+        return traffic.path_to(int(next(filter(np.any, choices), traffic.visits).argmax()))
 
     def draw(self, traffic: Traffic, ax: Axes | None) -> Axes:
         height = _MAP_INCHES * max(self._tall / self._side, 0.35)

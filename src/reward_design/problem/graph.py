@@ -120,9 +120,10 @@ def one_loop(first: Ints, flow: Sparse, looping: Bools) -> Bools:
     return np.isin(np.arange(len(looping)), closed[chosen][part == last])
 
 
-def surely_ending(first: Ints, flow: Sparse, ends: Bools) -> Bools:
-    """The pairs after which some policy ends with probability 1."""
-    flow, owner, safe = _likely(flow), csr.owners(first), np.ones(len(ends), dtype=bool)
+def surely_ending(first: Ints, flow: Sparse, ends: Bools, allowed: Bools | None = None) -> Bools:
+    """The pairs after which some policy of allowed pairs ends with probability 1."""
+    flow, owner = _likely(flow), csr.owners(first)
+    safe = np.ones(len(ends), dtype=bool) if allowed is None else allowed.copy()
     pair, n = csr.owners(flow.indptr), len(first) - 1
     while True:
         kept = safe[pair]

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from reward_design.arrays import Bools
 from reward_design.errors import InputError, quote
+from reward_design.problem import graph
 from reward_design.problem.frozen import FrozenMap
 from reward_design.problem.labels import split_step
 from reward_design.problem.problem import Problem
@@ -69,6 +71,26 @@ def unwanted_pairs(problem: Problem, wishes: Mapping[str, str]) -> Bools:
             against = np.where(own < 0, against, own != model.source_pair)
         found.append(against)
     return np.concatenate(found)
+
+
+def endless_loop(problem: Problem, wishes: Mapping[str, str]) -> list[tuple[str, str]]:
+    """The states and actions of a loop, if no policy that grants the wishes is sure to end."""
+    for world in (world for world in problem.worlds if world.model.loops is not None):
+        table, pairs = world.table, world.model.source_pair
+        allowed = np.zeros(table.n_pairs, dtype=bool)
+        allowed[pairs] = ~unwanted_pairs(world, wishes)
+        first, flow = table.first, table.transitions
+        safe = graph.surely_ending(first, flow, table.ends > 0, allowed)
+        is_lost = ~np.logical_or.reduceat(safe, first[:-1])
+        if table.start[is_lost].any():
+            kept = allowed & is_lost[table.owner]
+            moves = sp.csr_array(sp.diags_array(1.0 * kept) @ flow)
+            moves.eliminate_zeros()
+            kept &= graph.reachable(first, moves, table.start * is_lost)[table.owner]
+            looping = graph.looping_pairs(first, flow, (table.ends > 0) | ~kept)
+            loop = np.flatnonzero(graph.one_loop(first, flow, looping)).tolist()
+            return [(table.states[table.owner[pair]], table.action(pair)) for pair in loop]
+    return []
 
 
 def _split(problem: Problem, states: set[str], place: str) -> tuple[str, int | None]:

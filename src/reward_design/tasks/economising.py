@@ -22,7 +22,7 @@ from reward_design.runtime.clock import ProgressCallback
 from reward_design.tasks.explain import ONLY_A_SHORTLIST, remedy_for
 from reward_design.tasks.payments import payments, remarks, response_at, searchable
 from reward_design.tasks.session import Session, session
-from reward_design.tasks.wishing import broken_wish, taught, unmet, wishing
+from reward_design.tasks.wishing import avoided, broken_wish, endless, taught, unmet, wishing
 from reward_design.tolerances import DEFAULT_TOLERANCE, SAME_MARGIN
 
 _ON_A_TIE = "A cheapest allocation sits on a tie, so any less or any misjudgement may lose it."
@@ -84,6 +84,10 @@ def least_budget(
         cost, is_met = run.instance.cost(response), least.status != "infeasible"
         if cost > 0 and is_met and not (notes or margin or run.instance.space.is_discrete):
             notes.append(_ON_A_TIE)
+        if wishes and not is_met:
+            notes = endless(run, wishes) or notes
+        elif wishes and lesson is None:
+            notes += avoided(run, response)
         if least.interior_exists is None and target is None and not (margin or wishes):
             notes.append(
                 "The search ended before it showed whether an optimal allocation has a margin."
@@ -158,10 +162,10 @@ def _shortcomings(
 ) -> list[str]:
     safely = f" with a margin of {margin:g}" if margin else ""
     if has_wishes and not margin:
-        notes = unmet(run, response, is_sure=least.status == "infeasible")
+        notes = unmet(run, response, least.status)
     elif has_wishes and least.found.value < -run.precision.tolerance(0.0):
         notes = _refusal(run, least, f"grants every wish{safely}", "Ask for a smaller margin")
-        notes.append(broken_wish(run, response))
+        notes.append(broken_wish(run, response, least.status))
     elif target is not None and least.found.value < target - run.tolerance:
         notes = _refusal(run, least, f"reaches {target:.9g}{safely}", "Lower the target")
     else:

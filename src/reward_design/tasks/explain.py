@@ -48,6 +48,8 @@ def remedy_for(status: Status) -> str:
     """For a search that neither met a request nor showed it impossible."""
     if status == "unproved":
         return f"{ONLY_A_SHORTLIST} Name fewer sites for a complete search."
+    if status == "precision_limit":
+        return "Floating point could not settle it, so ask for slightly less."
     return "The search was cut short, so give it a longer time limit."
 
 

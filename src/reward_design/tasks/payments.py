@@ -14,6 +14,7 @@ from reward_design.follower.best import BestResponse, outcome, real_ties
 from reward_design.problem import Problem, graph
 from reward_design.problem.labels import named
 from reward_design.problem.site import paying
+from reward_design.results import Status
 from reward_design.tasks.session import Session
 from reward_design.tolerances import SAME_MARGIN
 
@@ -122,12 +123,16 @@ def _held_at(problem: Problem, pairs: Ints) -> Bools:
     return np.isin(np.arange(model.n_sites), found.col[is_held])
 
 
-def no_gain(run: Session, x: Floats, value: float, baseline: float) -> list[str]:
+def no_gain(run: Session, x: Floats, value: float, baseline: float, status: Status) -> list[str]:
     """A note, if an allocation earns no more than none at all."""
-    if not x.any() or value > baseline + run.precision.tolerance(baseline):
+    if value > baseline + run.precision.tolerance(baseline):
         return []
     note = "Nothing is gained: allocating nothing earns as much, and the amounts only buy margin."
-    if value < baseline - run.precision.tolerance(baseline):
+    if not x.any():
+        if status != "optimal" or not run.problem.budget:
+            return []
+        note = "Nothing is gained: no allocation within the budget does better than none."
+    elif value < baseline - run.precision.tolerance(baseline):
         note = "Nothing is gained: allocating nothing earns more."
     if all(world.table.leader is None for world in run.problem.worlds):
         note += (

@@ -113,7 +113,7 @@ def solve(
         with run.instance.timed(run.clock.leaving(_QUICK_SECONDS) if quick else run.clock):
             answer = wanted.search(run)
         found = figures(run, wanted, answer)
-        found["notes"] += tuple(no_gain(run, answer.x, found["value"], baseline))
+        found["notes"] += tuple(no_gain(run, answer.x, found["value"], baseline, found["status"]))
         if wanted.errors or (quick and not run.clock.expired):
             found |= _tested(run, wanted, answer.x, quick, found["notes"])
         return Solution(

@@ -12,12 +12,14 @@ from reward_design.design.instance import Instance
 from reward_design.design.teaching import respond_to_many, teach, wanted_policy
 from reward_design.design.trade_offs import LeastCost
 from reward_design.display.numbers import rounded_up
-from reward_design.errors import InputError, quote
+from reward_design.errors import InputError, quote, some
 from reward_design.follower.best import BestResponse
 from reward_design.follower.shrink import reachable
 from reward_design.follower.starts import Rule
 from reward_design.problem.labels import named_choice
-from reward_design.problem.wishes import unwanted_pairs
+from reward_design.problem.wishes import endless_loop, unwanted_pairs
+from reward_design.results import Status
+from reward_design.tasks.explain import remedy_for
 from reward_design.tasks.session import Session
 from reward_design.tolerances import ADMISSIBLE, SAME_VISITS
 
@@ -52,7 +54,8 @@ def taught(run: Session, margin: float | None) -> tuple[LeastCost, BestResponse,
         pair = int(lesson.shortfall.argmax())
         notes.append(
             "No amounts at these sites grant every wish. "
-            + _failing(run, x, pair, float(lesson.shortfall[pair]), by_budget=False)
+            f"{_failing(run, pair, float(lesson.shortfall[pair]))} "
+            f"{_helpful_site(run, x, pair, by_budget=False)}"
         )
     if lesson.cost > budget * (1 + max(ADMISSIBLE, instance.mdp.tie)):
         x, plan = _within_budget(instance, x), None
@@ -64,7 +67,7 @@ def taught(run: Session, margin: float | None) -> tuple[LeastCost, BestResponse,
             status = "precision_limit"
     response = respond_to_many(instance.mdp, x, plan)
     if lesson.shortfall is None:
-        notes = unmet(run, response, is_sure=status == "infeasible") + notes
+        notes = unmet(run, response, status) + notes
     found = Candidate(response.value, -instance.cost(response), x)
     return LeastCost(found, least, status), response, notes
 
@@ -75,14 +78,40 @@ def _within_budget(instance: Instance, x: Floats) -> Floats:
     return np.where(payout.prices > 0, 0.0, x)
 
 
-def unmet(run: Session, response: BestResponse, *, is_sure: bool) -> list[str]:
+def unmet(run: Session, response: BestResponse, status: Status) -> list[str]:
     """A note, if a response goes against a wish."""
-    broken = broken_wish(run, response)
+    broken = broken_wish(run, response, status)
     if not broken or _grants_all(run, response):
         return [broken] * bool(broken)
-    verb = "grants" if is_sure else "was found that grants"
+    none = f"No allocation within the budget of {run.problem.budget:g}"
+    if status == "infeasible":
+        return [f"{none} grants every wish. {broken}"]
+    return [f"{none} was found that grants every wish. {broken} {remedy_for(status)}"]
+
+
+def endless(run: Session, wishes: Mapping[str, str]) -> list[str]:
+    """A note, if the wishes keep the run from ending. No site can help then."""
+    loop = [f"{state}={action}" for state, action in endless_loop(run.problem, wishes)]
+    note = (
+        f"No allocation grants every wish: the run could then go round {some(loop)} for ever, "
+        "which the follower never risks at discount 1. Drop a wish that leads there."
+    )
+    return [note] * bool(loop)
+
+
+def avoided(run: Session, response: BestResponse) -> list[str]:
+    """A note, if a wish is granted by keeping the follower from the state that it is about."""
+    if not (response.x.any() and _grants_all(run, response)):
+        return []
+    idle, mdp = run.instance.respond(run.instance.space.origin), response.mdp
+    before, after = (mdp.occupancy(one.policy) for one in (idle, response))
+    is_avoided = (mdp.leader[idle.policy] < 0) & (before > SAME_VISITS) & (after <= SAME_VISITS)
+    if not is_avoided.any():
+        return []
+    place, _ = named_choice(run.problem, mdp.source[idle.policy[is_avoided][:1]])
     return [
-        f"No allocation within the budget of {run.problem.budget:g} {verb} every wish. {broken}"
+        f"The wish in {place} is granted only because the follower no longer comes there. If it "
+        "should come, also want the actions that lead there."
     ]
 
 
@@ -90,7 +119,7 @@ def _grants_all(run: Session, response: BestResponse) -> bool:
     return response.value >= -run.precision.tolerance(0.0)
 
 
-def broken_wish(run: Session, response: BestResponse) -> str:
+def broken_wish(run: Session, response: BestResponse, status: Status) -> str:
     """The wish that a response goes against most, in words; empty if there is none."""
     mdp, model, policy = response.mdp, run.problem.model, response.policy
     broken = (mdp.leader[policy] < 0) & reachable(mdp, np.isin(np.arange(mdp.n_pairs), policy))
@@ -107,22 +136,26 @@ def broken_wish(run: Session, response: BestResponse) -> str:
             f"only {visits[state]:.2g}, which counts as none."
         )
     loss = value[state] - model.paid(response.x)[pair] - (model.flow[[pair]] @ value)[0]
-    return _failing(run, response.x, pair, max(float(loss), 0.0), by_budget=True)
+    text = _failing(run, pair, max(float(loss), 0.0))
+    is_sure = status == "infeasible"
+    return f"{text} {_helpful_site(run, response.x, pair, by_budget=True)}" if is_sure else text
 
 
-def _failing(run: Session, x: Floats, pair: int, loss: float, *, by_budget: bool) -> str:
-    """Name a wish that fails, and a site that would help."""
+def _failing(run: Session, pair: int, loss: float) -> str:
+    place, action = named_choice(run.problem, np.array([pair]))
+    return f"The wish for {action} in {place} fails: here that action is {loss:.6g} short."
+
+
+def _helpful_site(run: Session, x: Floats, pair: int, *, by_budget: bool) -> str:
     problem, model = run.problem, run.problem.model
-    place, action = named_choice(problem, np.array([pair]))
-    text = f"The wish for {action} in {place} fails: here that action is {loss:.6g} short."
-    state = model.owner[pair]
+    state, (_, action) = model.owner[pair], named_choice(problem, np.array([pair]))
     rows = model.sites[model.first[state] : model.first[state + 1]]
     lead = rows.shape[0] * model.sites[[pair]].sum(axis=0) - rows.sum(axis=0)
     for k in np.flatnonzero(lead > 0).tolist():
         name, is_full = quote(problem.sites[k].name), x[k] >= model.cap[k] * (1 - ADMISSIBLE)
         if is_full:
-            return f"{text} More at site {name} would help: raise its max."
+            return f"More at site {name} would help: raise its max."
         if by_budget:
             other = "" if run.instance.space.is_convex else " or allow more sites"
-            return f"{text} More at site {name} would help: raise the budget{other}."
-    return f"{text} A site that pays for {action} in that state would help."
+            return f"More at site {name} would help: raise the budget{other}."
+    return f"A site that pays for {action} in that state would help."
