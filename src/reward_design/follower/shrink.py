@@ -58,9 +58,7 @@ def reachable(mdp: Mdp, allowed: Bools) -> Bools:
         while not ((grown := reached | (reached @ links > 0)) == reached).all():
             reached = grown
         return reached
-    rows = mdp.flow[allowed]
-    first = np.searchsorted(mdp.owner[allowed], np.arange(mdp.n_states + 1))
-    return graph.reachable(first, rows, mdp.start)
+    return graph.reachable(mdp.first, mdp.flow, mdp.start, allowed)
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ class GridMap:
         """
         kind = self._cells[self._rows, self._columns]
         arrivals = traffic.visits * np.isin(kind, ["G", "D"])
-        choices = arrivals * (traffic.flow.sum(axis=1) == 0), arrivals, traffic.visits
+        choices = arrivals * (traffic.flow.sum(axis=1) == 0), arrivals
         return traffic.path_to(int(next(filter(np.any, choices), traffic.visits).argmax()))
 
     def draw(self, traffic: Traffic, ax: Axes | None) -> Axes:

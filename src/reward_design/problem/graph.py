@@ -41,8 +41,10 @@ def reached(bounds: Ints, successors: Ints, sources: Ints) -> Bools:
     return np.frombuffer(seen, np.uint8) > 0
 
 
-def reachable(first: Ints, flow: Sparse, start: Floats) -> Bools:
-    """The states that some policy reaches."""
+def reachable(first: Ints, flow: Sparse, start: Floats, allowed: Bools | None = None) -> Bools:
+    """The states that some policy of allowed pairs reaches."""
+    if allowed is not None:
+        first, flow = csr.offsets(allowed.astype(np.int64))[first], flow[allowed]
     return reached(flow.indptr[first], flow.indices, np.flatnonzero(start))
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from reward_design.arrays import Bools
 from reward_design.errors import InputError, quote
@@ -84,9 +83,7 @@ def endless_loop(problem: Problem, wishes: Mapping[str, str]) -> list[tuple[str,
         is_lost = ~np.logical_or.reduceat(safe, first[:-1])
         if table.start[is_lost].any():
             kept = allowed & is_lost[table.owner]
-            moves = sp.csr_array(sp.diags_array(1.0 * kept) @ flow)
-            moves.eliminate_zeros()
-            kept &= graph.reachable(first, moves, table.start * is_lost)[table.owner]
+            kept &= graph.reachable(first, flow, table.start * is_lost, kept)[table.owner]
             looping = graph.looping_pairs(first, flow, (table.ends > 0) | ~kept)
             loop = np.flatnonzero(graph.one_loop(first, flow, looping)).tolist()
             return [(table.states[table.owner[pair]], table.action(pair)) for pair in loop]

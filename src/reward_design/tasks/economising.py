@@ -19,7 +19,7 @@ from reward_design.problem.values import as_number
 from reward_design.problem.wishes import as_wishes
 from reward_design.results import LeastBudget
 from reward_design.runtime.clock import ProgressCallback
-from reward_design.tasks.explain import ONLY_A_SHORTLIST, remedy_for
+from reward_design.tasks.explain import ONLY_A_SHORTLIST, none_within, remedy_for
 from reward_design.tasks.payments import payments, remarks, response_at, searchable
 from reward_design.tasks.session import Session, session
 from reward_design.tasks.wishing import avoided, broken_wish, endless, taught, unmet, wishing
@@ -180,10 +180,7 @@ def _shortcomings(
 def _refusal(run: Session, least: LeastCost, request: str, remedy: str) -> list[str]:
     is_sure = least.status == "infeasible"
     remedy = f"{remedy}, or raise the budget." if is_sure else remedy_for(least.status)
-    return [
-        f"No allocation within the budget of {run.problem.budget:g} "
-        f"{'' if is_sure else 'was found that '}{request}. This one comes closest. {remedy}"
-    ]
+    return [f"{none_within(run, least.status, request)} This one comes closest. {remedy}"]
 
 
 def _own_value(run: Session, response: BestResponse) -> float:

@@ -44,6 +44,12 @@ class Verdict:
         return list(filter(None, [self.objection, "" if self.margin.is_exact else _CUT_SHORT]))
 
 
+def none_within(run: Session, status: Status, request: str) -> str:
+    """That a request was not met, said as a fact only where that is proved."""
+    found = "" if status == "infeasible" else "was found that "
+    return f"No allocation within the budget of {run.problem.budget:g} {found}{request}."
+
+
 def remedy_for(status: Status) -> str:
     """For a search that neither met a request nor showed it impossible."""
     if status == "unproved":

@@ -19,7 +19,7 @@ from reward_design.follower.starts import Rule
 from reward_design.problem.labels import named_choice
 from reward_design.problem.wishes import endless_loop, unwanted_pairs
 from reward_design.results import Status
-from reward_design.tasks.explain import remedy_for
+from reward_design.tasks.explain import none_within, remedy_for
 from reward_design.tasks.session import Session
 from reward_design.tolerances import ADMISSIBLE, SAME_VISITS
 
@@ -83,10 +83,8 @@ def unmet(run: Session, response: BestResponse, status: Status) -> list[str]:
     broken = broken_wish(run, response, status)
     if not broken or _grants_all(run, response):
         return [broken] * bool(broken)
-    none = f"No allocation within the budget of {run.problem.budget:g}"
-    if status == "infeasible":
-        return [f"{none} grants every wish. {broken}"]
-    return [f"{none} was found that grants every wish. {broken} {remedy_for(status)}"]
+    note = f"{none_within(run, status, 'grants every wish')} {broken}"
+    return [note if status == "infeasible" else f"{note} {remedy_for(status)}"]
 
 
 def endless(run: Session, wishes: Mapping[str, str]) -> list[str]:
@@ -148,7 +146,7 @@ def _failing(run: Session, pair: int, loss: float) -> str:
 
 def _helpful_site(run: Session, x: Floats, pair: int, *, by_budget: bool) -> str:
     problem, model = run.problem, run.problem.model
-    state, (_, action) = model.owner[pair], named_choice(problem, np.array([pair]))
+    state = model.owner[pair]
     rows = model.sites[model.first[state] : model.first[state + 1]]
     lead = rows.shape[0] * model.sites[[pair]].sum(axis=0) - rows.sum(axis=0)
     for k in np.flatnonzero(lead > 0).tolist():
@@ -158,4 +156,5 @@ def _helpful_site(run: Session, x: Floats, pair: int, *, by_budget: bool) -> str
         if by_budget:
             other = "" if run.instance.space.is_convex else " or allow more sites"
             return f"More at site {name} would help: raise the budget{other}."
+    _, action = named_choice(problem, np.array([pair]))
     return f"A site that pays for {action} in that state would help."
