@@ -72,10 +72,24 @@ def test_a_pickle_still_works(path):
     assert rd.solve(problem.replace(budget=4)).allocation == approx(dict(solution.allocation))
 
 
-@pytest.mark.parametrize("name", ["solution", "quantal"])
-def test_a_saved_solution_still_makes_a_report(name, tmp_path):
-    saved = HERE / "0b6211a" / f"result-{name}.json"
-    result = rd.report(rd.load("grid6"), tmp_path / "page.html", result=saved, time_limit=0)
+@pytest.mark.parametrize(
+    ("release", "name", "problem"),
+    [
+        ("0b6211a", "solution", None),
+        ("0b6211a", "quantal", None),
+        ("26a935c", "solution", None),
+        ("26a935c", "quantal", None),
+        ("26a935c", "noise", None),
+        ("26a935c", "radius", None),
+        ("26a935c", "regret", "problem-scenarios.yaml"),
+        ("26a935c", "payout", "problem-payout.yaml"),
+        ("26a935c", "defence", "problem-decoys.json"),
+    ],
+)
+def test_a_saved_solution_still_makes_a_report(release, name, problem, tmp_path):
+    saved = HERE / release / f"result-{name}.json"
+    posed = rd.load(HERE / release / problem if problem else "grid6")
+    result = rd.report(posed, tmp_path / "page.html", result=saved, time_limit=0)
     assert result.value == content(saved)["value"]
 
 
@@ -106,4 +120,5 @@ def test_a_name_keeps_its_arguments_and_defaults(name, offered):
 def test_a_command_keeps_its_flags(name, offered, capsys):
     assert main([name, "--help"]) == 0
     listed = re.findall(r"(?:^  |, )(--[a-z-]+)", capsys.readouterr().out, re.MULTILINE)
-    assert set(offered) - set(listed) == set()
+    flags = {flag for flag in offered if not flag.endswith("-")}  # not the half of a wrapped one
+    assert flags - set(listed) == set()
