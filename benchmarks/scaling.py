@@ -95,8 +95,8 @@ def run_large(size: int, limit: float) -> dict[str, Any]:
 
 def run_workers(name: str, limit: float, count: int) -> dict[str, Any]:
     from reward_design import compiled
+    from reward_design.design.core.instance import Instance
     from reward_design.design.goals.value import BestValue
-    from reward_design.design.instance import Instance
     from reward_design.design.search.driver import Search
     from reward_design.runtime.clock import Clock
     from reward_design.runtime.workers import Workers

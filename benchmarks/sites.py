@@ -72,7 +72,7 @@ def run_solve(name: str, most: int | None, limit: float) -> dict[str, Any]:
 
 
 def run_greedy(name: str, most: int | None, limit: float) -> dict[str, Any]:
-    from reward_design.design.instance import Instance
+    from reward_design.design.core.instance import Instance
     from reward_design.runtime.clock import Clock
 
     problem, clock = _ready(name), Clock(limit)

@@ -116,7 +116,7 @@ def time_search(name: str, repeats: int) -> dict[str, Any]:
 
 
 def time_scip(name: str, limit: float, repeats: int) -> dict[str, Any]:
-    from reward_design.design.milp.solve import Claim, solve_programs
+    from reward_design.design.engines.milp.solve import Claim, solve_programs
     from reward_design.runtime.clock import Clock
 
     def trial(problem: rd.Problem) -> tuple[float, Claim]:

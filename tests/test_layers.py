@@ -12,7 +12,7 @@ ROOT = Path(reward_design.__file__).parent
 # layers, so each of their modules is a part.
 LAYERS = [
     {"_version", "arrays", "errors", "examples", "tolerances", "display", "runtime"},
-    {"runtime.liveness", "runtime.system"},
+    {"runtime.liveness", "runtime.stopping", "runtime.system"},
     {"display.markup", "display.numbers", "runtime.spawn"},
     {"compiled", "display.flags", "display.notebook", "runtime.children", "runtime.cluster"},
     {"results", "runtime.workers"},
@@ -76,7 +76,7 @@ def test_imports_run_one_way():
 def test_goals_know_nothing_of_the_search():
     used = [path for file, _, path in imported() if file.parts[:2] == ("design", "goals")]
     assert used
-    assert [path for path in used if path[:2] == ["design", "search"]] == []
+    assert [path for path in used if path[0] == "design" and path[1] not in ("core", "goals")] == []
 
 
 def test_solvers_and_file_formats_know_nothing_of_each_other():

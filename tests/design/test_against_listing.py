@@ -13,8 +13,8 @@ from listing import Listing, random_spec
 from pytest import approx
 
 import reward_design as rd
+from reward_design.design.engines.cells import search as cells
 from reward_design.design.search import portfolio
-from reward_design.design.search.cells import search as cells
 
 SEEDS = range(*map(int, os.environ.get("REWARD_DESIGN_SEEDS", "0:36").split(":")))
 each_seed = pytest.mark.parametrize("seed", SEEDS)

@@ -8,9 +8,9 @@ from listing import Listing, random_spec
 from pytest import approx
 
 import reward_design as rd
-from reward_design.design.instance import Instance
-from reward_design.design.region import Region
-from reward_design.design.sparse_margin import sparse_margin
+from reward_design.design.core.instance import Instance
+from reward_design.design.core.region import Region
+from reward_design.design.core.sparse_margin import sparse_margin
 from reward_design.follower import mdp
 from reward_design.runtime.clock import Clock
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import reward_design as rd
 from reward_design import Site
-from reward_design.design.search.cells.slicing import simplex_facets, slice_through
+from reward_design.design.engines.cells.slicing import simplex_facets, slice_through
 
 
 def problem(rows, **rest):

@@ -9,11 +9,11 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import reward_design as rd
+from reward_design.design.core.instance import Instance
+from reward_design.design.engines.cells.cell import first_cell
+from reward_design.design.engines.cells.search import Cells
 from reward_design.design.goals.margin import WidestOptimum
 from reward_design.design.goals.value import BestValue
-from reward_design.design.instance import Instance
-from reward_design.design.search.cells.cell import first_cell
-from reward_design.design.search.cells.search import Cells
 from reward_design.follower.best import plan_at, respond
 from reward_design.follower.mdp import Mdp
 from reward_design.follower.shrink import lifted, restrict, simplify

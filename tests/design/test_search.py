@@ -13,8 +13,8 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import reward_design as rd
+from reward_design.design.engines.cells import search as cells
 from reward_design.design.search import driver, portfolio
-from reward_design.design.search.cells import search as cells
 from reward_design.runtime import clock
 
 LADDER = Path(__file__).parents[2] / "benchmarks" / "ladder"

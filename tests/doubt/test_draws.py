@@ -10,7 +10,8 @@ from listing import Listing, random_spec
 from pytest import approx
 
 import reward_design as rd
-from reward_design.design import hedging, stress
+from reward_design.design.questions import stress
+from reward_design.design.reductions import nominees as hedging
 from reward_design.problem.draws import Draws, Errors, Stream
 
 PHI = NormalDist().cdf

@@ -14,9 +14,9 @@ from listing import random_spec
 from pytest import approx
 
 import reward_design as rd
-from reward_design.design import optimum
+from reward_design.design.engines.cells import search as cells
+from reward_design.design.questions import optimum
 from reward_design.design.search import portfolio
-from reward_design.design.search.cells import search as cells
 
 SEEDS = range(*map(int, os.environ.get("REWARD_DESIGN_SEEDS", "0:6").split(":")))
 OBJECTIVES = ("mean", "worst", "regret")

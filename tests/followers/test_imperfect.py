@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import null_space
 from scipy.optimize import linprog
 
-from reward_design.design.reward_margin import reward_margin_at
+from reward_design.design.questions.reward_margin import reward_margin_at
 from reward_design.follower import linear, mdp
 from reward_design.follower.imperfect import gap
 from reward_design.follower.imperfect.bounds import assess

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from reward_design.design.quantal_search import best_against_quantal
+from reward_design.design.engines.quantal_search import best_against_quantal
 from reward_design.follower.imperfect.bounds import assess
 from reward_design.follower.imperfect.quantal import QuantalFollower, quantal_visits
 from reward_design.follower.mdp import Mdp

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from reward_design.design.reward_margin import (
+from reward_design.design.questions.reward_margin import (
     reward_margin_at,
     widest_reward_ball,
 )

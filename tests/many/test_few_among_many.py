@@ -15,9 +15,9 @@ from listing import Listing, random_spec
 from pytest import approx
 
 import reward_design as rd
-from reward_design.design import instance as instances
-from reward_design.design.routes.recognise import choices_of
-from reward_design.design.sets import search as sets
+from reward_design.design.core import instance as instances
+from reward_design.design.engines.routes.recognise import choices_of
+from reward_design.design.engines.sets import search as sets
 from reward_design.runtime.clock import Clock
 
 SEEDS = range(*map(int, os.environ.get("REWARD_DESIGN_SEEDS", "0:6").split(":")))

@@ -10,9 +10,9 @@ import pytest
 from pytest import approx
 
 import reward_design as rd
-from reward_design.design.milp import programs, scip
-from reward_design.design.milp.programs import Outcome, Programs
-from reward_design.design.milp.solve import solve_programs
+from reward_design.design.engines.milp import programs, scip
+from reward_design.design.engines.milp.programs import Outcome, Programs
+from reward_design.design.engines.milp.solve import solve_programs
 from reward_design.runtime.clock import Clock
 
 pyscipopt = pytest.importorskip("pyscipopt")

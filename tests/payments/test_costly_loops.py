@@ -14,7 +14,7 @@ from pytest import approx
 
 import reward_design as rd
 from reward_design import InputError, Problem, Site
-from reward_design.design.search.cells import search as cells
+from reward_design.design.engines.cells import search as cells
 
 SEEDS = range(*map(int, os.environ.get("REWARD_DESIGN_SEEDS", "0:6").split(":")))
 

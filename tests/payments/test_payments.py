@@ -13,7 +13,8 @@ import reward_design as rd
 from reward_design import InputError, Problem, Site
 from reward_design.analysis.boards import board_of
 from reward_design.cli import main
-from reward_design.design import interior, teaching
+from reward_design.design.engines.teaching import interior
+from reward_design.design.engines.teaching import program as teaching
 
 PER_USE = Path(__file__).with_name("per-use.yaml")
 COMMUTE = Path(__file__).parents[2] / "docs" / "examples" / "commute.csv"

@@ -14,8 +14,8 @@ from offers import random_offers
 from pytest import approx
 
 import reward_design as rd
+from reward_design.design.engines.cells import search as cells
 from reward_design.design.search import portfolio
-from reward_design.design.search.cells import search as cells
 
 SEEDS = range(*map(int, os.environ.get("REWARD_DESIGN_SEEDS", "0:8").split(":")))
 each_seed = pytest.mark.parametrize("seed", SEEDS)

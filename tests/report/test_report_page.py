@@ -11,7 +11,7 @@ import pytest
 import reward_design
 from reward_design import InputError, load, report, solve
 from reward_design.cli import main
-from reward_design.design.lp import SolverError
+from reward_design.design.core.lp import SolverError
 from reward_design.reporting import figures
 
 

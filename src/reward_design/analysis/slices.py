@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from reward_design.arrays import Floats
-from reward_design.design.instance import Instance
+from reward_design.design.core.instance import Instance
 from reward_design.follower.imperfect.quantal import QuantalFollower, StoppedError
 from reward_design.follower.mdp import OWN, SITES, SIZE, process_of
 from reward_design.problem import Problem

@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 
 from reward_design.arrays import Floats
-from reward_design.design.instance import MANY_SITES
-from reward_design.design.region import Region
+from reward_design.design.core.instance import MANY_SITES
+from reward_design.design.core.region import Region
 from reward_design.display.numbers import DIGITS, exact, number, rounded, rounded_down, rounded_up
 from reward_design.follower.best import pessimistic_value
 from reward_design.problem import Problem

@@ -16,8 +16,8 @@ from matplotlib.axes import Axes
 from reward_design.analysis.slices import slice_through
 from reward_design.analysis.sweeps import Kind, sweep
 from reward_design.analysis.traffic import Routes, idle_visits
-from reward_design.design.instance import Instance
-from reward_design.design.lp import SolverError
+from reward_design.design.core.instance import Instance
+from reward_design.design.core.lp import SolverError
 from reward_design.plots.attack_map import MAP_CAPTION, AttackMap
 from reward_design.plots.curves import draw_budget_curve, draw_frontier, draw_sweep
 from reward_design.plots.doubt import draw_scenarios, draw_spreads

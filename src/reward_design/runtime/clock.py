@@ -17,6 +17,9 @@ _OVERRUN = 0.02  # of a limit
 _MOMENT_SECONDS = 0.1
 _MOST_RESERVED = 0.25  # of a limit: a search that stops sooner has given up
 
+now = time.perf_counter
+"""Every clock reads this. A test that puts a counter here makes a search repeatable."""
+
 
 class Clock:
     """Tells a computation when to stop. Loops poll it, so they always stop in a whole state."""
@@ -27,7 +30,7 @@ class Clock:
         self._reserve = [0.0]  # shared with the parts
         self._progress = progress
         self._standing: Callable[[], tuple[str, float, float]] | None = None
-        self._started = time.perf_counter()
+        self._started = now()
         self._next_report = [_SECONDS_BETWEEN_REPORTS]  # shared too
 
     def part(self, share: float) -> "Clock":
@@ -76,7 +79,7 @@ class Clock:
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        return now() - self._started
 
     @property
     def remaining(self) -> float:
@@ -98,11 +101,11 @@ class Clock:
 
     def report(self, stage: str, value: float, bound: float) -> None:
         """Pass progress to the callback, at most five times a second."""
-        if self._progress is not None and (now := self.seconds) >= self._next_report[0]:
-            self._next_report[0] = now + _SECONDS_BETWEEN_REPORTS
+        if self._progress is not None and (seconds := self.seconds) >= self._next_report[0]:
+            self._next_report[0] = seconds + _SECONDS_BETWEEN_REPORTS
             stage, value, bound = self._standing() if self._standing else (stage, value, bound)
             try:
-                self._progress(Progress(stage=stage, value=value, bound=bound, seconds=now))
+                self._progress(Progress(stage=stage, value=value, bound=bound, seconds=seconds))
             except KeyboardInterrupt:
                 self._interrupt.set()
 

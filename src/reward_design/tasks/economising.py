@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from reward_design.design.core.region import Region
 from reward_design.design.goals.margin import is_safe
-from reward_design.design.region import Region
-from reward_design.design.safe_cost import least_safe_cost
-from reward_design.design.trade_offs import LeastCost, least_cost
+from reward_design.design.questions.curves import LeastCost, least_cost
+from reward_design.design.questions.least_safe_cost import least_safe_cost
 from reward_design.errors import InputError
 from reward_design.follower.best import BestResponse, pessimistic_value
 from reward_design.follower.mdp import Mdp

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from reward_design.arrays import Floats
-from reward_design.design.guarantee import radius_for, worst_within
+from reward_design.design.questions.guarantee import radius_for, worst_within
 from reward_design.errors import quote
 from reward_design.follower.best import BestResponse, outcome
 from reward_design.problem import Problem
@@ -194,7 +194,7 @@ def _assess(shared: tuple[list[Model], Floats], task: tuple[int, dict[str, list[
 
 
 def _reward_margin(problem: Problem, x: Floats, notes: list[str]) -> float:
-    from reward_design.design.reward_margin import reward_margin_at
+    from reward_design.design.questions.reward_margin import reward_margin_at
 
     margins = [reward_margin_at(world.model, x) for world in problem.worlds]
     k = int(np.argmin(margins))

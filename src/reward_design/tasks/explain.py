@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reward_design.arrays import Floats
-from reward_design.design.region import Margin
+from reward_design.design.core.region import Margin
 from reward_design.follower.best import BestResponse, break_ties, pessimistic_values
 from reward_design.follower.mdp import LEADER, process_of
 from reward_design.follower.regret import regret_at

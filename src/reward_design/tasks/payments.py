@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from reward_design.arrays import Bools, Floats, Ints
-from reward_design.design.instance import MANY_SITES
-from reward_design.design.payout_space import bounded
+from reward_design.design.core.instance import MANY_SITES
+from reward_design.design.reductions.payout import bounded
 from reward_design.errors import InputError, quote
 from reward_design.follower.best import BestResponse, outcome, real_ties
 from reward_design.problem import Problem, graph

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from reward_design.design.instance import Instance
-from reward_design.design.precision import Precision
-from reward_design.design.space import Space
+from reward_design.design.core.instance import Instance
+from reward_design.design.core.precision import Precision
+from reward_design.design.core.space import Space
 from reward_design.errors import InputError
 from reward_design.follower.payout import Payout
 from reward_design.problem.problem import Problem, as_problem, budgeted

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from reward_design.arrays import Floats
-from reward_design.design.stress import stressed
+from reward_design.design.questions.stress import stressed
 from reward_design.errors import InputError, counted
 from reward_design.problem import Problem
 from reward_design.problem.draws import Draws, Errors, Stream

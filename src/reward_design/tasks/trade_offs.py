@@ -2,8 +2,8 @@
 
 from typing import Any, Literal
 
-from reward_design.design import trade_offs
 from reward_design.design.goals.pareto import Candidate
+from reward_design.design.questions import curves as trade_offs
 from reward_design.problem import Problem
 from reward_design.problem.labels import named
 from reward_design.results import BudgetCurve, BudgetPoint, Frontier, FrontierPoint

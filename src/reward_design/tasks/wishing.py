@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from reward_design.arrays import Floats
+from reward_design.design.core.instance import Instance
+from reward_design.design.engines.teaching.program import respond_to_many, teach, wanted_policy
 from reward_design.design.goals.pareto import Candidate
-from reward_design.design.instance import Instance
-from reward_design.design.teaching import respond_to_many, teach, wanted_policy
-from reward_design.design.trade_offs import LeastCost
+from reward_design.design.questions.curves import LeastCost
 from reward_design.display.numbers import rounded_up
 from reward_design.errors import InputError, quote, some
 from reward_design.follower.best import BestResponse

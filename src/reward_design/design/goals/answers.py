@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from reward_design.arrays import Floats
+from reward_design.design.core.instance import Instance
 from reward_design.design.goals.explored import ExploredRegions
 from reward_design.design.goals.pareto import Candidate, ParetoFront
-from reward_design.design.instance import Instance
 
 _EARLY_SAMPLES = 64  # about the corners of the first few cells
 

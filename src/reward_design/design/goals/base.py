@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 from reward_design.arrays import Bools, Floats
+from reward_design.design.core.instance import Instance
 from reward_design.design.goals.answers import Answers
 from reward_design.design.goals.explored import Explored
-from reward_design.design.instance import Instance
 from reward_design.follower.best import BestResponse
 from reward_design.follower.mdp import SITES
 

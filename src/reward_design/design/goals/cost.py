@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 
 from reward_design.arrays import Floats
+from reward_design.design.core.instance import Instance
+from reward_design.design.core.region import Region
 from reward_design.design.goals.base import Goal, Node
 from reward_design.design.goals.explored import Explored
 from reward_design.design.goals.pareto import Candidate
-from reward_design.design.instance import Instance
-from reward_design.design.region import Region
 from reward_design.follower.best import BestResponse, value_and_size
 from reward_design.tolerances import SAME_MARGIN
 

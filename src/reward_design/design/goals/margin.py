@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from reward_design.arrays import Bools
+from reward_design.design.core.instance import Instance
+from reward_design.design.core.region import Region
 from reward_design.design.goals.base import Goal, Node
 from reward_design.design.goals.explored import Explored, support_key
 from reward_design.design.goals.pareto import Candidate
 from reward_design.design.goals.value import ValueGoal
-from reward_design.design.instance import Instance
-from reward_design.design.region import Region
 from reward_design.follower.best import BestResponse, pessimistic_value, value_and_size
 from reward_design.follower.mdp import SITES
 from reward_design.tolerances import INSIDE, SAME_MARGIN, SAME_VISITS

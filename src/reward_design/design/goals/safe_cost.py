@@ -4,13 +4,13 @@ import math
 from dataclasses import replace
 
 from reward_design.arrays import Floats
+from reward_design.design.core.instance import Instance
+from reward_design.design.core.region import Region
 from reward_design.design.goals.base import Node
 from reward_design.design.goals.cost import NUDGES, CostAtValue
 from reward_design.design.goals.explored import Explored
 from reward_design.design.goals.margin import is_safe
 from reward_design.design.goals.pareto import Candidate
-from reward_design.design.instance import Instance
-from reward_design.design.region import Region
 from reward_design.follower.best import BestResponse, pessimistic_value, value_and_size
 
 

@@ -1,9 +1,9 @@
 """The goal of the highest optimistic value."""
 
 from reward_design.arrays import Floats
+from reward_design.design.core.instance import Instance
 from reward_design.design.goals.base import Goal, Node
 from reward_design.design.goals.explored import Explored
-from reward_design.design.instance import Instance
 
 _REFUTE_AT = 0.9  # of the tolerance: the search over actions need not look any closer
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Self
 
 from reward_design import compiled
+from reward_design.design.core.instance import Instance
+from reward_design.design.engines.branches.search import first_branch
+from reward_design.design.engines.cells.cell import first_cell
 from reward_design.design.goals.base import Goal
-from reward_design.design.instance import Instance
-from reward_design.design.search.branches.search import first_branch
-from reward_design.design.search.cells.cell import first_cell
 from reward_design.design.search.portfolio import BRANCHES, CELLS, Portfolio, QueueState
 from reward_design.design.search.remote import Remote, portable_instance
 from reward_design.results import Status

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from reward_design import compiled
+from reward_design.design.core.instance import Instance
+from reward_design.design.engines.branches.search import Branches
+from reward_design.design.engines.cells.search import Cells
+from reward_design.design.engines.local_search import LocalSearch
 from reward_design.design.goals.base import Goal, Node
-from reward_design.design.instance import Instance
-from reward_design.design.search.branches.search import Branches
-from reward_design.design.search.cells.search import Cells
-from reward_design.design.search.local_search import LocalSearch
 from reward_design.design.search.queue import NodeQueue
 
 CELLS, BRANCHES, LOCAL_SEARCH = 0, 1, 2

@@ -7,8 +7,8 @@ from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
 from reward_design.arrays import Floats
+from reward_design.design.core.instance import Instance
 from reward_design.design.goals.base import Goal, Node
-from reward_design.design.instance import Instance
 
 N = TypeVar("N", bound=Node)
 

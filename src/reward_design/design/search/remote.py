@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from reward_design import compiled
+from reward_design.design.core.instance import Instance
 from reward_design.design.goals.answers import Answers
 from reward_design.design.goals.base import Goal, Node
-from reward_design.design.instance import Instance
 from reward_design.design.search.portfolio import BRANCHES, Portfolio, QueueState
 from reward_design.runtime.clock import Clock
 from reward_design.runtime.workers import Worker, WorkerLost

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from reward_design.arrays import Floats
+from reward_design.design.core.region import Margin
 from reward_design.design.goals.pareto import Candidate
-from reward_design.design.region import Margin
 from reward_design.display.numbers import DIGITS, number
 from reward_design.errors import InputError, quote, suggest
 from reward_design.follower.best import Outcome, outcome

@@ -1,9 +1,14 @@
 """The objectives for a follower who plans exactly: value first, and then one margin or another."""
 
+from reward_design.design.core.region import Margin
 from reward_design.design.goals.margin import EveryOptimum
-from reward_design.design.optimum import Optimum, nearly_free, safest_optimum, widest_optimum
-from reward_design.design.region import Margin
-from reward_design.design.reward_margin import widest_reward_ball
+from reward_design.design.questions.optimum import (
+    Optimum,
+    nearly_free,
+    safest_optimum,
+    widest_optimum,
+)
+from reward_design.design.questions.reward_margin import widest_reward_ball
 from reward_design.display.numbers import exact, number
 from reward_design.errors import InputError
 from reward_design.tasks.explain import remedy_for, why_no_reward_margin

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from reward_design.arrays import Floats
-from reward_design.design.best_guarantee import PROOF_TOLERANCE, best_guarantee
-from reward_design.design.guarantee import WorstCase, worst_within
+from reward_design.design.questions.best_guarantee import PROOF_TOLERANCE, best_guarantee
+from reward_design.design.questions.guarantee import WorstCase, worst_within
 from reward_design.display.numbers import DIGITS, exact, number, rounded_down
 from reward_design.follower.best import Outcome
 from reward_design.tasks.objectives.base import Answer, Objective, Request, Wording

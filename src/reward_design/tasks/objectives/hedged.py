@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from reward_design.arrays import Floats
-from reward_design.design.hedging import Hedge, hedged
-from reward_design.design.instance import Instance
-from reward_design.design.routes.choices import Choices
-from reward_design.design.routes.overlooked import best_when_overlooked
-from reward_design.design.routes.recognise import choices_of
+from reward_design.design.core.instance import Instance
+from reward_design.design.engines.routes.choices import Choices
+from reward_design.design.engines.routes.overlooked import best_when_overlooked
+from reward_design.design.engines.routes.recognise import choices_of
+from reward_design.design.reductions.nominees import Hedge, hedged
 from reward_design.display.doubt import errors_named
 from reward_design.display.numbers import number
 from reward_design.errors import InputError, counted

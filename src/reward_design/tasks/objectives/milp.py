@@ -1,7 +1,7 @@
 """The plain optimum by the paper's programs, called optimal only if our own search agrees."""
 
-from reward_design.design.milp.solve import solve_programs
-from reward_design.design.value import best_value
+from reward_design.design.engines.milp.solve import solve_programs
+from reward_design.design.questions.best_value import best_value
 from reward_design.tasks.objectives.base import Answer, Objective
 from reward_design.tasks.session import Session
 

@@ -1,8 +1,8 @@
 """The value against a quantal follower."""
 
 from reward_design.arrays import Floats
-from reward_design.design.optimum import widest_optimum
-from reward_design.design.quantal_search import best_against_quantal
+from reward_design.design.engines.quantal_search import best_against_quantal
+from reward_design.design.questions.optimum import widest_optimum
 from reward_design.follower.best import Outcome
 from reward_design.follower.imperfect.quantal import quantal_visits
 from reward_design.tasks.objectives.base import Answer, Objective, Wording

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from reward_design.design.instance import Instance
-from reward_design.design.value import best_value
+from reward_design.design.core.instance import Instance
+from reward_design.design.questions.best_value import best_value
 from reward_design.errors import InputError, counted
 from reward_design.follower.starts import Rule
 from reward_design.results import Status

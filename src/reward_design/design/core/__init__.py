@@ -1,0 +1,1 @@
+"""What every search works on: the process, the admissible allocations, regions and precision."""

@@ -1,0 +1,1 @@
+"""The ways of finding allocations and of bounding their value. `plan.py` chooses among them."""

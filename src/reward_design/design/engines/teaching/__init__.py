@@ -1,0 +1,1 @@
+"""A whole policy at least cost, which is one linear program."""

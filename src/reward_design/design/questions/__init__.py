@@ -1,0 +1,1 @@
+"""What can be asked of an instance. Each question sets goals, and concludes from their searches."""

@@ -1,0 +1,1 @@
+"""Each turns a request into a simpler one, and restores the answer to that."""
