@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from reward_design.arrays import Floats, Ints
-from reward_design.problem import Problem, csr
+from reward_design.problem import Problem
 from reward_design.problem.chains import Chains, kept_share, leaps, loss_of, passing
+from reward_design.problem.routes import NOWHERE, Moves, moves_of
 from reward_design.problem.table import numbered
 from reward_design.results import Step
 from reward_design.tolerances import GREATEST_TIE
@@ -32,43 +33,50 @@ class Aim:
     site: Ints
 
 
+def attacks_in(world: Problem) -> "Attacks | None":
+    """None unless this is a route model that still has the form that an import gives it.
+
+    There a decoy is an end that pays nothing of its own and is taken for sure, a goal is an end
+    that pays, and only taking a decoy has any other reward.
+    """
+    table = world.table
+    if world.horizon is not None or table.leader is not None:
+        return None
+    if any(site.action is not None or site.effect != 1 for site in world.sites):
+        return None
+    moves = moves_of(table.first, table.transitions, table.reward != 0)
+    if moves is None:
+        return None
+    site_at, index = np.full(len(world.states), GOAL), numbered(table.states)
+    for k, site in enumerate(world.sites):
+        site_at[[index[state] for state in site.places if state in index]] = k
+    pays = np.where(moves.is_end, np.maximum.reduceat(table.reward, table.first[:-1]), 0.0)
+    is_decoy = site_at != GOAL
+    if pays.min() < 0 or pays[is_decoy].any() or not moves.is_end[is_decoy].all():
+        return None
+    takes = (moves.target != NOWHERE) & is_decoy[moves.target]
+    if (moves.success[takes] != 1).any() or table.reward[~takes & ~moves.is_end[table.owner]].any():
+        return None
+    return Attacks(world, moves, site_at, pays)
+
+
 class Attacks:
-    def __init__(self, world: Problem) -> None:
-        table, count = world.table, len(world.states)
-        self._world, self._table = world, table
-        matrix = table.transitions
-        pair = csr.owners(matrix.indptr)
-        moves = matrix.indices != table.owner[pair]
-        retry = np.bincount(pair[~moves], matrix.data[~moves], table.n_pairs)
-        pair, target, success = pair[moves], matrix.indices[moves], matrix.data[moves]
-        is_end = np.bincount(table.owner[csr.owners(matrix.indptr)], minlength=count) == 0
-        site_at, index = np.full(count, GOAL), numbered(table.states)
-        for k, site in enumerate(world.sites):
-            site_at[[index[state] for state in site.places if state in index]] = k
-        takes = site_at[target] != GOAL
-        pays = np.maximum.reduceat(table.reward, table.first[:-1]) * is_end
-        is_paid = (table.reward != 0) & ~is_end[table.owner]
-        is_paid[pair[takes]] = False
-        self.has_routes = bool(
-            world.horizon is None
-            and table.leader is None
-            and all(site.action is None and site.effect == 1 for site in world.sites)
-            and (np.diff(pair) > 0).all()
-            and (is_end & (pays == 0))[site_at != GOAL].all()
-            and (success[takes] == 1).all()
-            and not is_paid.any()
-            and pays.min() >= 0
-        )
-        """Whether the problem still has the form that an import gives it. All else needs that."""
+    def __init__(self, world: Problem, moves: Moves, site_at: Ints, pays: Floats) -> None:
+        """For each state, `site_at` is the decoy that it is, and `pays` its prize as a goal."""
+        table = world.table
+        self._world, self._table, self._pays = world, table, pays
         self.starts = np.flatnonzero(table.start)
         self.shares = table.start[self.starts]
-        self._take_state, self._take_site = table.owner[pair[takes]], site_at[target[takes]]
-        self._take_reward = table.reward[pair[takes]]
-        self._pair, self._target = pair[~takes], target[~takes]
-        chances = success[~takes], retry[self._pair]
-        self._passes, self._pays = kept_share(*chances), pays
+        moving = np.flatnonzero(moves.target != NOWHERE)
+        is_take = site_at[moves.target[moving]] != GOAL
+        takes, steps = moving[is_take], moving[~is_take]
+        self._take_state, self._take_site = table.owner[takes], site_at[moves.target[takes]]
+        self._take_reward = table.reward[takes]
+        self._pair, self._target = steps, moves.target[steps]
+        chances = moves.success[steps], moves.retry[steps]
+        self._passes = kept_share(*chances)
         loss = loss_of(kept_share(*chances, world.discount))
-        self._chains = Chains(count, table.owner[self._pair], self._target, loss)
+        self._chains = Chains(len(pays), table.owner[steps], self._target, loss)
 
     def at_goals(self) -> Aim:
         goals = np.flatnonzero(self._pays)

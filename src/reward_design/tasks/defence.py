@@ -10,7 +10,7 @@ from reward_design.problem import Problem
 from reward_design.problem.objects import Identity
 from reward_design.results import AttackRoute, Decoy, Defence, Outcomes, Step
 from reward_design.runtime.clock import Clock
-from reward_design.tasks.attacks import GOAL, Aim, Attacks
+from reward_design.tasks.attacks import GOAL, Aim, Attacks, attacks_in
 
 _OPEN_ROUTES, _ROUTES_TO_A_DECOY = 5, 2  # what a screen and a figure have room for
 _ROUTES_MERGED = 50  # of each scenario's likeliest, which are then added up over the scenarios
@@ -37,8 +37,10 @@ def defence_of(
     problem: Problem, x: Floats, overlook: float | None, clock: Clock | None = None
 ) -> Defence | None:
     """None unless this is a decoy problem. Once `clock` expires, fewer further decoys are tried."""
-    every = [Attacks(world) for world in problem.worlds] if problem.objects else []
-    if not every or not all(attacks.has_routes for attacks in every):
+    if not problem.objects:
+        return None
+    every = [attacks for attacks in map(attacks_in, problem.worlds) if attacks is not None]
+    if len(every) < len(problem.worlds):
         return None
     chance, funded = overlook or 0.0, np.flatnonzero(x).tolist()
     shares = [scenario.weight for scenario in problem.scenarios] or [1.0]

@@ -1,10 +1,12 @@
-"""Tells a route model from its arrays, and lists the exits that each start could be drawn to.
+"""Lists the exits that each start of a route model (`problem/routes.py`) could be drawn to.
 
 With its retries folded in, a *step* has one successor, one factor and no pay. An *exit* ends the
 run, at once or through a state without a choice, and has at most one site, which pays. A route
 multiplies an exit's pay by its factors, so the best route to an exit is the same for every
 allocation, and the same for both sides, as long as neither side's pay there is negative.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +16,7 @@ from reward_design.design.core.instance import Instance
 from reward_design.design.engines.routes.choices import Choices
 from reward_design.follower.mdp import LEADER, OWN, Mdp
 from reward_design.problem import csr
+from reward_design.problem.routes import NOWHERE, moves_of
 from reward_design.runtime.clock import Clock
 from reward_design.tolerances import GREATEST_TIE
 
@@ -21,32 +24,68 @@ _MOST_ROUTES = 12_000_000  # from any state to any exit: about 1 GB while they a
 _AT_ONCE = 2_000_000  # routes that are extended together
 
 
+class _Pairs(NamedTuple):
+    """Each pair as a step with a target and a factor, or as an exit with all that it pays."""
+
+    target: Ints
+    factor: Floats
+    site: Ints
+    rate: Floats
+    own: Floats
+    leader: Floats
+
+
+def is_route_model(mdp: Mdp) -> bool:
+    """Whether a simplified process has only steps and exits. It takes no solve.
+
+    `choices_of` can still decline such a process, for negative pay or for too many routes.
+    """
+    return _steps_and_exits(mdp) is not None
+
+
 def choices_of(instance: Instance) -> Choices | None:
     """None if this is no route model, or if it has too many routes for the memory or the time."""
-    if "routes" not in instance.known:
-        instance.known["routes"] = _recognise(instance)
-    return instance.known["routes"]
+    if "routes" in instance.known:
+        return instance.known["routes"]
+    choices = _recognise(instance)
+    if choices is not None or not instance.clock.expired:  # another clock may leave enough time
+        instance.known["routes"] = choices
+    return choices
 
 
-def _recognise(instance: Instance) -> Choices | None:
-    mdp = instance.mdp
-    flow = sp.csr_array(mdp.flow)
-    if np.diff(flow.indptr).max() > 1:
-        return None
+def _steps_and_exits(mdp: Mdp) -> _Pairs | None:
     sites = sp.csr_array(mdp.sites, copy=True)
     sites.eliminate_zeros()
     if np.diff(sites.indptr).max() > 1 or (sites.data < 0).any():
         return None
-    (target, factor), (site, rate) = _only_entries(flow), _only_entries(sites)
+    site, rate = _only_entries(sites)
     own, leader = mdp.rewards[:, OWN].copy(), mdp.rewards[:, LEADER].copy()
-    paying = np.flatnonzero((target >= 0) & ((own != 0) | (leader != 0) | (site >= 0)))
+    pays = (own != 0) | (leader != 0) | (site >= 0)
+    moves = moves_of(mdp.first, sp.csr_array(mdp.flow), pays)
+    if moves is None:
+        return None
+    target, factor = moves.target, moves.success
+    if moves.retry[target != NOWHERE].any():  # too nearly sure to have been folded in
+        return None
+    paying = np.flatnonzero(pays & (target != NOWHERE))
     last = mdp.first[target[paying]]
     has_choice = np.diff(mdp.first)[target[paying]] > 1
-    if (has_choice | (target[last] >= 0) | ((site[last] >= 0) & (site[paying] >= 0))).any():
+    has_two_sites = (site[last] >= 0) & (site[paying] >= 0)
+    if has_choice.any() or has_two_sites.any():
         return None
     for column in (own, leader, rate):
         column[paying] += factor[paying] * column[last]
-    site[paying], target[paying] = np.maximum(site[paying], site[last]), -1
+    site[paying] = np.maximum(site[paying], site[last])
+    target[paying] = NOWHERE
+    return _Pairs(target, factor, site, rate, own, leader)
+
+
+def _recognise(instance: Instance) -> Choices | None:
+    mdp = instance.mdp
+    pairs = _steps_and_exits(mdp)
+    if pairs is None:
+        return None
+    target, factor, site, rate, own, leader = pairs
     exits = np.flatnonzero((site >= 0) & (instance.space.upper[site] > 0))
     idle = instance.respond(instance.space.origin)
     starts = np.flatnonzero(mdp.start)
@@ -58,7 +97,7 @@ def _recognise(instance: Instance) -> Choices | None:
     most = own[exits] + rate[exits] * instance.space.upper[site[exits]]
     size = np.abs(own[exits]) + rate[exits] * instance.space.upper[site[exits]]
     needed = np.maximum(idle.plan.value * (1 - GREATEST_TIE), 0.0)
-    steps = np.flatnonzero(target >= 0)
+    steps = np.flatnonzero(target != NOWHERE)
     routes = _best_routes(
         mdp, steps, target, factor, exits, most + GREATEST_TIE * size, needed, instance.clock
     )
