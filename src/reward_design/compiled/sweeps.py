@@ -2,7 +2,8 @@
 
 States are visited after their likeliest successor, and only while a successor keeps changing, so
 a warm start costs in proportion to what moved. A kernel returns True once every residual is below
-`RESIDUAL`, and False if that takes more work than `sweeps` passes over all states.
+`RESIDUAL`, and False if that takes more work than `sweeps` passes over all states. It also
+gives up after any pass if another thread has set its `halt` flag.
 """
 
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit, types
+from numba.extending import intrinsic
 
 from reward_design.arrays import Bools, Floats, Ints
 from reward_design.tolerances import IMPROVEMENT, NEGLIGIBLE, RESIDUAL
@@ -23,6 +25,7 @@ list of each state's predecessors, and how often each pair is taken before its s
 INDEX = types.uint32[::1]
 VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
 POLICY, MASK = types.int64[::1], types.boolean[::1]
+FLAG = types.uint8[::1]
 GRAPH = types.Tuple((INDEX, INDEX, INDEX, VECTOR, INDEX, INDEX, INDEX, VECTOR))
 
 _STALE, _UNCHOSEN = 1, 2
@@ -32,6 +35,19 @@ def kernel(*arguments: Any, reorder_sums: bool = False) -> Callable[[Function], 
     """Compile a function for these argument types, and cache it."""
     liberties = {"contract", "reassoc"} if reorder_sums else {"contract"}
     return njit(arguments, cache=True, nogil=True, error_model="numpy", fastmath=liberties)
+
+
+def _read_flag(_: Any, flag: Any) -> Any:
+    """`flag[0]`, read atomically: the compiler could move a plain read out of its loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(flag)(context, builder, arguments[0])
+        return builder.load_atomic(array.data, "monotonic", 1)
+
+    return types.uint8(flag), generate
+
+
+_is_set = intrinsic(_read_flag)
 
 
 @kernel(INDEX, INDEX, INDEX, VECTOR)
@@ -126,9 +142,9 @@ def _renumbered(graph: Graph, policy: Ints, order: Any) -> tuple[Any, ...]:
     return rows, after, share, ends, before
 
 
-@kernel(GRAPH, MATRIX, POLICY, MATRIX, VECTOR, types.int64)
+@kernel(GRAPH, MATRIX, POLICY, MATRIX, VECTOR, types.int64, FLAG)
 def evaluate(
-    graph: Graph, pay: Floats, policy: Ints, worth: Floats, floor: Floats, sweeps: int
+    graph: Graph, pay: Floats, policy: Ints, worth: Floats, floor: Floats, sweeps: int, halt: Any
 ) -> bool:
     """Bring `worth` to the policy's, ignoring changes below each column's `floor`.
 
@@ -149,7 +165,7 @@ def evaluate(
         f0, f1, f2, f3 = least[0], least[1], least[2], least[3]
         work, done = 0, -1
         while work != done:
-            if work > sweeps * n:
+            if work > sweeps * n or _is_set(halt):
                 return False
             done = work = work + n // 64
             for i in range(np.uint32(n)):
@@ -177,13 +193,15 @@ def evaluate(
     return True
 
 
-@kernel(GRAPH, POLICY, VECTOR, VECTOR, types.int64)
-def visit(graph: Graph, policy: Ints, waiting: Floats, visits: Floats, sweeps: int) -> bool:
+@kernel(GRAPH, POLICY, VECTOR, VECTOR, types.int64, FLAG)
+def visit(
+    graph: Graph, policy: Ints, waiting: Floats, visits: Floats, sweeps: int, halt: Any
+) -> bool:
     """Push the `waiting` mass along the policy, adding it to `visits` as it passes."""
     _, pointer, successor, weight, likeliest = graph[:5]
     order = _path_order(likeliest, policy)
     work = 0
-    while work < sweeps * len(order):
+    while work < sweeps * len(order) and not _is_set(halt):
         done = work
         for k in range(len(order) - 1, -1, -1):
             s = order[k]
@@ -200,7 +218,7 @@ def visit(graph: Graph, policy: Ints, waiting: Floats, visits: Floats, sweeps: i
     return False
 
 
-@kernel(GRAPH, MATRIX, MASK, POLICY, MATRIX, types.float64, types.int64)
+@kernel(GRAPH, MATRIX, MASK, POLICY, MATRIX, types.float64, types.int64, FLAG)
 def optimise(
     graph: Graph,
     reward: Floats,
@@ -209,6 +227,7 @@ def optimise(
     values: Floats,
     floor: float,
     sweeps: int,
+    halt: Any,
 ) -> bool:
     """Bring `policy` and `values` to the optimum, ignoring changes below `floor`.
 
@@ -221,7 +240,7 @@ def optimise(
         flags[s] = _STALE | _UNCHOSEN
     order = _path_order(likeliest, policy)
     work, pause, wait = 0, 0, 0
-    while work < sweeps * n:
+    while work < sweeps * n and not _is_set(halt):
         choosing = wait == 0
         due = _UNCHOSEN if choosing else _STALE
         moved, switched = 0, 0

@@ -6,6 +6,8 @@ residual is at rounding level. The error is then at most that residual times the
 which is what the tie tolerance allows for; a solve that does not get there is redone by LU.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -14,9 +16,11 @@ from scipy.linalg import lapack
 
 from reward_design.arrays import Floats, Ints, Sparse
 from reward_design.errors import InputError
+from reward_design.runtime.stopping import poll, watched
 from reward_design.tolerances import NEGLIGIBLE, RESIDUAL
 
 Structure = Literal["dense", "sparse", "iterative"]
+_Callback = Callable[[Floats], None]
 
 DENSE_STATES = 160  # up to here dense LU beats the overhead of a sparse one
 _ALWAYS_FACTORISE = 600  # states: even full fill-in then costs only milliseconds
@@ -61,11 +65,17 @@ def structure_of(flow: Sparse, owner: Ints) -> Structure:
     return "sparse" if reach.mean() <= _WIDEST_FRONT * np.sqrt(n) else "iterative"
 
 
-def solver_for(flow: Sparse | Floats, structure: Structure) -> Solver:
-    """Prepare the system for a square flow matrix."""
+def solver_for(flow: Sparse | Floats, structure: Structure, *, can_stop: bool = False) -> Solver:
+    """Prepare the system for a square flow matrix.
+
+    With `can_stop`, this and the solves may raise `Stopped`. A factorisation cannot be halted, so
+    an abandoned one runs on in the background and is then thrown away.
+    """
     if structure == "dense":
         return _DenseLU(dense(flow))
-    return _SparseLU(flow) if structure == "sparse" else _Krylov(flow)
+    if structure == "iterative":
+        return _Krylov(flow, can_stop)
+    return watched(partial(_SparseLU, flow)) if can_stop else _SparseLU(flow)
 
 
 # The factorisations keep their pivots on the diagonal: the transpose of I - P is dominant by
@@ -154,24 +164,29 @@ class _SparseLU:
 
 
 class _Krylov:
-    def __init__(self, flow: Sparse) -> None:
-        self._flow = flow
-        self._exact: _SparseLU | None = None
+    def __init__(self, flow: Sparse, can_stop: bool) -> None:
+        self._flow, self._can_stop = flow, can_stop
+        self._exact: Solver | None = None
 
     def solve(self, b: Floats, guess: Floats | None = None) -> Floats:
-        found = None if self._exact else _iterate(self._flow, b, guess)
+        found = None if self._exact else _iterate(self._flow, b, guess, self._poll)
         return self._factorised().solve(b) if found is None else found
 
     def solve_transposed(self, b: Floats) -> Floats:
-        found = None if self._exact else _iterate(self._flow.T.tocsr(), b, None)
+        found = None if self._exact else _iterate(self._flow.T.tocsr(), b, None, self._poll)
         return self._factorised().solve_transposed(b) if found is None else found
 
-    def _factorised(self) -> _SparseLU:
-        self._exact = self._exact or _SparseLU(self._flow)
+    def _factorised(self) -> Solver:
+        if self._exact is None:
+            self._exact = solver_for(self._flow, "sparse", can_stop=self._can_stop)
         return self._exact
 
+    def _poll(self, _: Floats) -> None:
+        if self._can_stop:
+            poll()
 
-def _iterate(flow: Sparse, b: Floats, guess: Floats | None) -> Floats | None:
+
+def _iterate(flow: Sparse, b: Floats, guess: Floats | None, each_step: _Callback) -> Floats | None:
     """Solve column by column to a residual that is small in every entry, or return None."""
     from scipy.sparse.linalg import bicgstab
 
@@ -190,19 +205,22 @@ def _iterate(flow: Sparse, b: Floats, guess: Floats | None) -> Floats | None:
             unit = np.abs(residual).max()
             rhs = residual / unit
             # Starting from the right-hand side itself makes BiCGSTAB break down on acyclic flows.
-            begin = _spread(flow, rhs, rhs)
-            step = bicgstab(system, rhs, begin, rtol=1e-13, maxiter=_KRYLOV_STEPS)[0]
-            value[:] = _spread(flow, column, value + unit * np.nan_to_num(step))
+            begin = _spread(flow, rhs, rhs, each_step)
+            step, _ = bicgstab(
+                system, rhs, begin, rtol=1e-13, maxiter=_KRYLOV_STEPS, callback=each_step
+            )
+            value[:] = _spread(flow, column, value + unit * np.nan_to_num(step), each_step)
             value[np.abs(value) <= floor] = 0.0
         else:
             return None
     return np.ascontiguousarray(found.T).reshape(b.shape)
 
 
-def _spread(flow: Sparse, b: Floats, value: Floats) -> Floats:
+def _spread(flow: Sparse, b: Floats, value: Floats, each_step: _Callback) -> Floats:
     """A few dozen plain steps of `v = b + P v`, which settle the small entries too."""
     for _ in range(40):
         value = b + flow @ value
+        each_step(value)
     return value
 
 

@@ -10,13 +10,16 @@ first narrows the process with `with_sites`.
 
 Policy iteration stops when no action gains more than rounding error. Errors are measured against
 the *size* of a value, which is the expected sum of the absolute rewards behind it.
+
+In a large process any of the three may raise `Stopped` (see `runtime/stopping.py`). They work on
+copies of their arguments and cache only what is whole, so the process can be used again.
 """
 
 import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,6 +35,7 @@ from reward_design.follower import linear
 from reward_design.follower.linear import DENSE_STATES, Band, Solver, Structure, dense
 from reward_design.follower.starts import Rule, Starts
 from reward_design.problem.model import Model
+from reward_design.runtime import stopping
 from reward_design.tolerances import (
     GREATEST_TIE,
     IMPROVEMENT,
@@ -56,6 +60,7 @@ _PATIENCE_WITH_FILL_IN = 5000  # where a factorisation takes about a second
 _MOST_RESUMPTIONS = 30  # exact solves between sweeps, before plain policy iteration takes over
 _ENDLESS = 1e9  # steps: far more than any run takes, and far fewer than a loop is repeated
 _NO_LEAK = 1e-12  # rows that add up to 1 this closely are undiscounted
+_NEVER_HALT = np.zeros(1, np.uint8)
 
 
 @dataclass(frozen=True, slots=True)
@@ -196,6 +201,11 @@ class Mdp:
         """Whether solves take so long that each one counts."""
         return self.n_pairs >= _LARGE_PAIRS
 
+    def poll(self) -> None:
+        """Let long work on a large process be abandoned here. A small one always finishes."""
+        if self.is_large:
+            stopping.poll()
+
     @property
     def bytes(self) -> int:
         """About how much memory this takes, its caches included."""
@@ -246,23 +256,33 @@ class Mdp:
         """Run a kernel for as long as sweeps have lately been worth it on this process."""
         self._calls += 1  # every 16th gets full patience, in case sweeps have come to pay again
         patience = self._patience if self._calls % 16 else self._full_patience
-        if kernel(self.graph, *arguments, patience):
+        if self._run(kernel, *arguments, patience):
             self._patience = min(self._patience * 4, self._full_patience)
             return True
         if self.structure == "iterative":
-            return bool(kernel(self.graph, *arguments, _PATIENCE_WITH_FILL_IN))
+            return self._run(kernel, *arguments, _PATIENCE_WITH_FILL_IN)
         self._patience = max(self._patience // 2, _LEAST_PATIENCE)
         return False
 
+    def _run(self, kernel: Any, *arguments: Any) -> bool:
+        if not self.is_large:
+            return kernel(self.graph, *arguments, _NEVER_HALT)
+        halt = np.zeros(1, np.uint8)
+        try:
+            return stopping.watched(partial(kernel, self.graph, *arguments, halt))
+        finally:
+            halt[0] = 1
+
     def solver(self, policy: Ints) -> Solver:
         """The linear system of a policy. The latest one is kept."""
+        self.poll()
         key = policy.tobytes()
         if self._last_solver is None or self._last_solver[0] != key:
             band = self._once("band", Band.of)
             solver = (
                 band.solver(policy)
                 if band
-                else linear.solver_for(self.flow[policy], self.structure)
+                else linear.solver_for(self.flow[policy], self.structure, can_stop=self.is_large)
             )
             self._last_solver = key, solver
         return self._last_solver[1]
@@ -351,6 +371,7 @@ class Mdp:
         """The greedy policy after some steps of value iteration, which cost less than a solve."""
         value = np.zeros(self.n_states) if values is None else values[:, 0]
         for _ in range(self._steps_ahead):
+            self.poll()
             value = np.maximum.reduceat(reward + self.flow @ value, self._heads)
         score = reward + self.flow @ value
         best = self.greedy(score)

@@ -95,6 +95,7 @@ def restrict(mdp: Mdp, allowed: Bools) -> Restriction:
     else:
         flow = sp.vstack([mdp.flow[pairs], sp.csr_array(starts.rows)], format="csr")[:, reached]
     for _ in range(_MOST_ROUNDS):
+        mdp.poll()
         flow = dense(flow) if flow.shape[1] <= _FEW_STATES else flow
         leaving = _removable(flow, owner, n)
         if not leaving.any():

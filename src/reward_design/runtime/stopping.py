@@ -2,11 +2,21 @@
 
 Most loops poll a clock, and so stop in a whole state. A solve has no use for half an answer, and is
 called from everywhere. So a caller that can do without it opens a block, and the solve raises.
+
+Compiled code cannot poll, and to cut it into pieces would lose its place. It runs in a second
+thread instead, while the caller's thread waits and polls.
 """
 
+import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_SECONDS_BETWEEN_POLLS = 0.05
 
 _is_due: ContextVar[Callable[[], bool] | None] = ContextVar("is_due", default=None)
 
@@ -30,3 +40,26 @@ def poll() -> None:
     is_due = _is_due.get()
     if is_due is not None and is_due():
         raise Stopped
+
+
+def watched(work: Callable[[], T]) -> T:
+    """The result of work that releases the interpreter's lock, with polls while it runs.
+
+    After `Stopped` the work runs on to its end unless the caller has a way to halt it. So it must
+    change nothing that others read.
+    """
+    if _is_due.get() is None:
+        return work()
+    poll()
+    outcome: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:  # raised again in the caller's thread
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([outcome], _SECONDS_BETWEEN_POLLS).done:
+        poll()
+    return outcome.result()
