@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from reward_design.arrays import Bools, Floats, Ints
+from reward_design.follower.folding import AMOUNTS, Folding, fold
 from reward_design.follower.mdp import LEADER, OWN, SITES, SIZE, Mdp, Plan
 from reward_design.tolerances import LEADER_RESIDUAL, NEGLIGIBLE, RESIDUAL
 
@@ -13,6 +14,7 @@ _ONE_BY_ONE = 3  # false ties, after which they are dropped in growing batches
 _ROUGHLY = 1e-8  # of a tolerance, as the residual in a sum that is compared with it
 _LONGEST_RUN = 1e8  # steps, of a policy that does not stay on a loop
 _FAR = 0.25  # the share of changed actions at which a cold evaluation beats a warm one
+_MOST_COLUMNS = 40  # of funded sites: up to here a column for each costs little
 
 
 class WarmStart(Protocol):
@@ -29,7 +31,7 @@ class BestResponse:
     """A best response to allocation x, with ties broken in the leader's favour."""
 
     mdp: Mdp
-    """The process that it was solved in, which may have only the funded sites."""
+    """The process that it was solved in, which may have only the funded sites, or their folding."""
     x: Floats
     policy: Ints
     worth: Floats
@@ -38,6 +40,14 @@ class BestResponse:
     """The worth from the start."""
     plan: Plan
     """The follower's optimal values, and which pairs tie."""
+    folding: Folding | None = None
+
+    @property
+    def amounts(self) -> Floats:
+        """The allocation, for the sites of the process that it was solved in."""
+        if self.folding is not None:
+            return AMOUNTS
+        return self.x if self.mdp.n_sites == len(self.x) else self.x[self.x != 0]
 
     @property
     def value(self) -> float:
@@ -102,10 +112,19 @@ def respond(mdp: Mdp, x: Floats, near: WarmStart | Plan | None = None) -> BestRe
     return BestResponse(mdp, x, policy, worth, mdp.total(worth), plan)
 
 
-def respond_to_funded(mdp: Mdp, x: Floats, near: Plan | None = None) -> BestResponse:
-    """As `respond`, at a cost that follows the funded sites. Its worth has only their columns."""
+def respond_to_funded(
+    mdp: Mdp, x: Floats, near: Plan | None = None, prices: Floats | None = None
+) -> BestResponse:
+    """As `respond`, at a cost that does not grow with the number of sites.
+
+    Its worth has only the funded sites' columns, or their folding if they are many. Pass a payout
+    budget's `prices` if that budget is to be asked about the response.
+    """
     funded = np.flatnonzero(x)
-    return replace(respond(mdp.with_sites(funded), x[funded], near), x=x)
+    if len(funded) <= max(_MOST_COLUMNS, len(AMOUNTS)):
+        return replace(respond(mdp.with_sites(funded), x[funded], near), x=x)
+    folded, folding = fold(mdp, x, prices)
+    return replace(respond(folded, AMOUNTS, near), x=x, folding=folding)
 
 
 def following(response: BestResponse, policy: Ints) -> BestResponse:
@@ -216,8 +235,8 @@ def pessimistic_value(response: BestResponse) -> float:
 
 def outcome(mdp: Mdp, response: BestResponse, weights: Floats) -> Outcome:
     """With scenarios, the follower's value and the visits are means by these weights."""
-    mean, x = weights @ response.mdp.starts.totals(response.worth), response.x
+    mean = weights @ response.mdp.starts.totals(response.worth)
     has_all = response.mdp.n_sites == mdp.n_sites
-    own = float(mean[OWN] + mean[SITES] @ (x if has_all else x[x != 0]))
+    own = float(mean[OWN] + mean[SITES] @ response.amounts)
     visits = mean[SITES] if has_all else mdp.site_visits(response.policy, weights)
     return Outcome(response.value, own, np.abs(visits), mdp.source[response.policy])

@@ -143,13 +143,26 @@ class Mdp:
 
     def with_sites(self, chosen: Ints) -> "Mdp":
         """The same process, for allocations that give the other sites nothing."""
-        narrow, columns = copy.copy(self), np.append(np.arange(FIRST_SITE), FIRST_SITE + chosen)
+        sites = self._by_site[:, chosen]
+        if sp.issparse(sites):
+            sites = sites.tocsr()
+        return self._paying(sites, self.starts.offset[:, FIRST_SITE + chosen])
+
+    def with_mixed_sites(self, mixture: Floats) -> "Mdp":
+        """The same process with a site for each column of `mixture`, which weighs these sites."""
+        sites = self.sites @ mixture
+        if sp.issparse(self.sites):
+            sites = sp.csr_array(sites)
+        return self._paying(sites, self.starts.offset[:, SITES] @ mixture)
+
+    def _paying(self, sites: Sparse | Floats, offset: Floats) -> "Mdp":
+        other = copy.copy(self)
         for name in ("pay", "signs", "floors", "_by_site"):
-            vars(narrow).pop(name, None)
-        narrow.sites, narrow.n_sites = self._by_site[:, chosen], len(chosen)
-        narrow.sites = narrow.sites.tocsr() if sp.issparse(narrow.sites) else narrow.sites
-        narrow.starts = replace(self.starts, offset=self.starts.offset[:, columns])
-        return narrow
+            vars(other).pop(name, None)
+        other.sites, other.n_sites = sites, sites.shape[1]
+        offset = np.hstack([self.starts.offset[:, :FIRST_SITE], offset])
+        other.starts = replace(self.starts, offset=offset)
+        return other
 
     @cached_property
     def _by_site(self) -> Any:

@@ -30,8 +30,11 @@ class Payout:
         """This and the response's amounts, for the sites of the process that it was solved in."""
         if response.mdp.n_sites == len(response.x):
             return self, response.x
-        used = response.x != 0
-        return replace(self, prices=self.prices[used]), response.x[used]
+        if response.folding is None:
+            prices = self.prices[response.x != 0]
+        else:
+            prices = response.folding.prices(self.prices)
+        return replace(self, prices=prices), response.amounts
 
     def of(self, response: BestResponse) -> float:
         own, x = self.funded(response)
