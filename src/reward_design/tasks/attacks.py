@@ -67,6 +67,7 @@ class Attacks:
         self._world, self._table, self._pays = world, table, pays
         self.starts = np.flatnonzero(table.start)
         self.shares = table.start[self.starts]
+        self._start_names = np.array(table.states, dtype=object)[self.starts]
         moving = np.flatnonzero(moves.target != NOWHERE)
         is_take = site_at[moves.target[moving]] != GOAL
         takes, steps = moving[is_take], moving[~is_take]
@@ -102,9 +103,12 @@ class Attacks:
         """Aims by starts: the share of attacks that set out for each. The goals' aim is last."""
         loss = np.array([aim.loss[self.starts] for aim in aims])
         is_nearer = loss[:-1] < loss[-1]
-        rank = loss[:-1].argsort(axis=0, kind="stable").argsort(axis=0)
-        decoys = is_nearer * (1 - overlook) * overlook**rank
-        return np.vstack([decoys, overlook ** is_nearer.sum(axis=0)]) * self.shares
+        all_overlooked = overlook ** np.arange(len(aims))  # by the number of decoys
+        order = loss[:-1].argsort(axis=0, kind="stable")
+        reached = np.empty(order.shape)
+        np.put_along_axis(reached, order, all_overlooked[:-1, None], axis=0)
+        decoys = np.where(is_nearer, (1 - overlook) * reached, 0.0)
+        return np.vstack([decoys, all_overlooked[is_nearer.sum(axis=0)]]) * self.shares
 
     def promise(self, aims: Sequence[Aim], weights: Floats) -> Floats:
         """For each site, the attacks that pass it and do not end in a decoy as things are."""
@@ -125,7 +129,7 @@ class Attacks:
         return np.where(step >= 0, codes[step], -1 - self.starts)
 
     def names(self, starts: Ints) -> list[str]:
-        return [self._table.states[state] for state in self.starts[starts].tolist()]
+        return self._start_names[starts].tolist()
 
     def route(self, aim: Aim, start: int) -> tuple[Step, ...]:
         """The steps between objects, which leaves out the taking of a prize."""

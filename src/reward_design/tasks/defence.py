@@ -1,7 +1,9 @@
 """An allocation in a defender's terms: which decoy catches whom, and what still gets through."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,10 @@ _ROUTES_MERGED = 50  # of each scenario's likeliest, which are then added up ove
 _WORK_FOR_ONE_MORE = 1_500_000  # states and pairs in all the trials: about half a second
 _COST_OF_A_TRIAL = 2_000  # what the calls cost, in the same unit
 _FEWEST_TRIALS = 3
+_SMALL_TRIAL = 100_000  # a few hundredths of a second, which even an expired clock can spare
+_WORK_PER_SECOND = 3_000_000
+_FIXED_TRIALS = 7  # all but the trials takes as long as so many of them
+_RANKING = 0.1  # of a trial, for each decoy that it must rank
 _WORTHWHILE = 1e-9  # a smaller rise of a share is rounding
 
 
@@ -24,19 +30,26 @@ _WORTHWHILE = 1e-9  # a smaller rise of a share is rounding
 class _World:
     attacks: Attacks
     weight: float
+    overlook: float
     aims: list[Aim]
     """The goals' is last."""
 
     def adding(self, x: Floats) -> "_World":
-        return _World(
-            self.attacks, self.weight, [*self.aims[:-1], self.attacks.at_decoys(x), self.aims[-1]]
-        )
+        return replace(self, aims=[*self.aims[:-1], self.attacks.at_decoys(x), self.aims[-1]])
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Aims by starts: the share of all scenarios' attacks that set out for each."""
+        return self.weight * self.attacks.weights(self.aims, self.overlook)
 
 
 def defence_of(
     problem: Problem, x: Floats, overlook: float | None, clock: Clock | None = None
 ) -> Defence | None:
-    """None unless this is a decoy problem. Once `clock` expires, fewer further decoys are tried."""
+    """None unless this is a decoy problem.
+
+    Once `clock` expires no further decoy is tried, except for the first in a small problem.
+    """
     if not problem.objects:
         return None
     every = [attacks for attacks in map(attacks_in, problem.worlds) if attacks is not None]
@@ -44,28 +57,49 @@ def defence_of(
         return None
     chance, funded = overlook or 0.0, np.flatnonzero(x).tolist()
     shares = [scenario.weight for scenario in problem.scenarios] or [1.0]
-    worlds = [_World(a, w, [a.at_goals()]) for a, w in zip(every, shares, strict=True)]
-    before = _outcomes(worlds, chance)
+    worlds = [_World(a, w, chance, [a.at_goals()]) for a, w in zip(every, shares, strict=True)]
+    before = _outcomes(worlds)
     for part in (_only(x, site) for site in funded) if chance else [x]:
         worlds = [world.adding(part) for world in worlds]
-    after, tally = _outcomes(worlds, chance), _Tally(problem, worlds, chance)
-    site, tried_all = _best_addition(problem, x, worlds, chance, clock)
-    one_more = with_one_more = None
-    if site is not None:
-        more = [world.adding(_whole(problem, site)) for world in worlds]
-        one_more, with_one_more = _Tally(problem, more, chance).decoy(site), _outcomes(more, chance)
+    after, tally = _outcomes(worlds), _Tally(problem, worlds)
+    decoys = sorted(map(tally.decoy, funded), key=lambda decoy: -decoy.share)
+    routes = tally.routes(GOAL, _OPEN_ROUTES)
+    best, tried_all = _best_addition(problem, x, worlds, after, clock or Clock())
     return Defence(
         footholds=len(tally.footholds),
-        uncovered=tuple(tally.uncovered),
+        uncovered=tuple(tally.footholds_of(GOAL)),
         overlook=chance,
         before=before,
         after=after,
-        decoys=tuple(sorted(map(tally.decoy, funded), key=lambda decoy: -decoy.share)),
-        routes=tally.routes(GOAL, _OPEN_ROUTES),
-        one_more=one_more,
-        with_one_more=with_one_more,
+        decoys=tuple(decoys),
+        routes=routes,
+        one_more=None if best is None else _Tally(problem, best.worlds).decoy(best.site),
+        with_one_more=None if best is None else best.outcomes,
         one_more_is_best=tried_all,
     )
+
+
+def defence_seconds(problem: Problem, overlook: float | None = None, decoys: int = 10) -> float:
+    """About how long `defence_of` takes, from the problem's size alone. 0 if it has no objects.
+
+    The number of funded `decoys` matters only where they can be overlooked.
+    """
+    if not problem.objects:
+        return 0.0
+    work = _work_of_a_trial(problem)
+    trials = min(_most_trials(work), sum(site.whole for site in problem.sites))
+    searches: float = _FIXED_TRIALS + trials
+    if overlook:
+        searches += decoys * (1 + _RANKING * (trials + 1))
+    return searches * work / _WORK_PER_SECOND
+
+
+def _work_of_a_trial(problem: Problem) -> int:
+    return sum(w.table.n_pairs + len(w.states) + _COST_OF_A_TRIAL for w in problem.worlds)
+
+
+def _most_trials(work: int) -> int:
+    return max(_WORK_FOR_ONE_MORE // work, _FEWEST_TRIALS)
 
 
 def _only(x: Floats, site: int) -> Floats:
@@ -76,11 +110,10 @@ def _whole(problem: Problem, site: int) -> Floats:
     return _only(np.full(len(problem.sites), problem.sites[site].max), site)
 
 
-def _outcomes(worlds: list[_World], overlook: float) -> Outcomes:
+def _outcomes(worlds: list[_World]) -> Outcomes:
     decoy = detected = goal = 0.0
     for world in worlds:
-        starts = world.attacks.starts
-        weights = world.weight * world.attacks.weights(world.aims, overlook)
+        starts, weights = world.attacks.starts, world.weights
         chances = np.array([aim.chance[starts] for aim in world.aims])
         sets_out = np.isfinite([aim.loss[starts] for aim in world.aims])
         decoy += (weights * chances)[:-1].sum()
@@ -89,47 +122,62 @@ def _outcomes(worlds: list[_World], overlook: float) -> Outcomes:
     return Outcomes(decoy=decoy, detected=max(detected, 0.0), goal=goal)
 
 
+class _Addition(NamedTuple):
+    site: int
+    worlds: list[_World]
+    outcomes: Outcomes
+
+
 def _best_addition(
-    problem: Problem, x: Floats, worlds: list[_World], overlook: float, clock: Clock | None
-) -> tuple[int | None, bool]:
+    problem: Problem, x: Floats, worlds: list[_World], after: Outcomes, clock: Clock
+) -> tuple[_Addition | None, bool]:
     """The whole decoy that raises the share caught most, and whether every one was tried."""
-    promise = sum(
-        w.weight * w.attacks.promise(w.aims, w.attacks.weights(w.aims, overlook)) for w in worlds
-    )
+    work = _work_of_a_trial(problem)
+    if work > _SMALL_TRIAL and clock.expired:
+        return None, False
+    promise = sum(world.attacks.promise(world.aims, world.weights) for world in worlds)
     is_free = (x == 0) & [site.whole for site in problem.sites]
     free = [site for site in np.argsort(-promise, kind="stable").tolist() if is_free[site]]
-    work = sum(w.table.n_pairs + len(w.states) + _COST_OF_A_TRIAL for w in problem.worlds)
-    trials = free[: max(_WORK_FOR_ONE_MORE // work, _FEWEST_TRIALS)]
-    best, most = None, _outcomes(worlds, overlook).decoy + _WORTHWHILE
+    trials = free[: _most_trials(work)]
+    best, most = None, after.decoy + _WORTHWHILE
     for count, site in enumerate(trials):
-        if count and clock is not None and clock.expired:
+        if count and clock.expired:
             return best, False
         more = [world.adding(_whole(problem, site)) for world in worlds]
-        if (caught := _outcomes(more, overlook).decoy) > most:
-            best, most = site, caught + _WORTHWHILE
+        outcomes = _outcomes(more)
+        if outcomes.decoy > most:
+            best, most = _Addition(site, more, outcomes), outcomes.decoy + _WORTHWHILE
     return best, len(trials) == len(free) and any(site.whole for site in problem.sites)
 
 
 class _Tally:
     """The attacks that arrive at each decoy, and at a goal from a foothold that no decoy draws."""
 
-    def __init__(self, problem: Problem, worlds: list[_World], overlook: float) -> None:
-        self._problem = problem
-        self.footholds: set[str] = set()
+    def __init__(self, problem: Problem, worlds: list[_World]) -> None:
+        self._problem, self._worlds = problem, worlds
         self._arrivals: defaultdict[int, list[tuple[Attacks, Aim, Floats]]] = defaultdict(list)
         for world in worlds:
             attacks = world.attacks
-            weights = world.weight * attacks.weights(world.aims, overlook)
+            weights = world.weights.copy()
             weights[-1] *= ~weights[:-1].any(axis=0)
-            self.footholds.update(attacks.names(np.arange(len(attacks.starts))))
             for aim, weight in zip(world.aims, weights, strict=True):
                 sites, arriving = aim.site[attacks.starts], weight * aim.chance[attacks.starts]
                 for site in np.unique(sites[arriving > 0]).tolist():
                     self._arrivals[site].append((attacks, aim, arriving * (sites == site)))
-        self.uncovered = self._from(GOAL)
 
-    def _from(self, site: int) -> list[str]:
+    @property
+    def footholds(self) -> set[str]:
+        names: set[str] = set()
+        for world in self._worlds:
+            names.update(world.attacks.names(np.arange(len(world.attacks.starts))))
+        return names
+
+    def footholds_of(self, site: int) -> list[str]:
         """The footholds whose attacks arrive there, those with the most first."""
+        if len(self._arrivals[site]) == 1:  # no names to match between scenarios
+            [(attacks, _, arriving)] = self._arrivals[site]
+            starts = np.flatnonzero(arriving)
+            return attacks.names(starts[np.argsort(-arriving[starts], kind="stable")])
         shares: defaultdict[str, float] = defaultdict(float)
         for attacks, _, arriving in self._arrivals[site]:
             starts = np.flatnonzero(arriving)
@@ -145,7 +193,7 @@ class _Tally:
             id=identity.id,
             kind=identity.kind,
             share=sum(arriving.sum() for *_, arriving in self._arrivals[site]) + 0.0,
-            footholds=tuple(self._from(site)),
+            footholds=tuple(self.footholds_of(site)),
             routes=self.routes(site, _ROUTES_TO_A_DECOY),
         )
 
