@@ -92,3 +92,18 @@ def test_watched_work_is_left_when_due_and_passes_on_its_errors():
     release.set()
     with stopping(lambda: False), pytest.raises(ZeroDivisionError):
         watched(lambda: 1 / 0)
+
+
+@pytest.mark.parametrize("stake", [1.0, 1e-7])
+def test_a_large_model_still_finds_a_tie_that_costs_little(backend, large, stake):
+    problem = rd.Problem(
+        transitions=[["door", "left", "decoy", 1], ["door", "right", "vault", 1]],
+        start="door",
+        sites=["decoy"],
+        follower_reward={"vault": 1},
+        leader_reward={"decoy": 1, "vault": 1 - stake},
+        discount=1,
+        budget=1,
+    )
+    response = respond(Mdp.of(problem.model), np.ones(1))
+    assert response.value - pessimistic_value(response) == approx(stake, rel=1e-6)

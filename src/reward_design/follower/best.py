@@ -8,7 +8,7 @@ import numpy as np
 from reward_design.arrays import Bools, Floats, Ints
 from reward_design.follower.folding import AMOUNTS, Folding, fold
 from reward_design.follower.mdp import LEADER, OWN, SITES, SIZE, Mdp, Plan
-from reward_design.tolerances import LEADER_RESIDUAL, NEGLIGIBLE, RESIDUAL
+from reward_design.tolerances import GREATEST_TIE, LEADER_RESIDUAL, NEGLIGIBLE, RESIDUAL
 
 _ONE_BY_ONE = 3  # false ties, after which they are dropped in growing batches
 _ROUGHLY = 1e-8  # of a tolerance, as the residual in a sum that is compared with it
@@ -157,6 +157,8 @@ def break_ties(mdp: Mdp, plan: Plan, policy: Ints, worth: Floats, sign: float = 
     if np.count_nonzero(plan.tied) == mdp.n_states:
         return None
     tied = real_ties(mdp, plan, policy, worth)
+    if sign < 0 and mdp.is_large and _cost_next_to_nothing(mdp, tied, policy, worth[:, LEADER]):
+        return None
     before, dropped = mdp.leader_totals(worth[:, LEADER]), 0
     while True:
         found = leader_plan(mdp, tied, policy, worth[:, LEADER], sign)
@@ -174,6 +176,24 @@ def break_ties(mdp: Mdp, plan: Plan, policy: Ints, worth: Floats, sign: float = 
         count = min(max(2 * (dropped - _ONE_BY_ONE), 1), int(np.count_nonzero(loss)))
         tied[found.policy[np.argsort(-weight, kind="stable")[:count]]] = False
         dropped += count
+
+
+def _cost_next_to_nothing(mdp: Mdp, tied: Bools, policy: Ints, value: Floats) -> bool:
+    """Whether the worst of the ties leaves the leader's values from the start as they are, to about
+    `GREATEST_TIE` of each value and of the largest reward.
+
+    Among very many states some tie by accident, and move the leader's values in their last digits.
+    This solve ignores those, where an exact one would follow them through the whole model.
+    """
+    before, scale = mdp.leader_totals(value), float(np.abs(mdp.leader).max())
+    least = min(float(np.abs(before).min()), scale)
+    if least == 0 or mdp.starts.has_loops:
+        return False
+    run = mdp.tie / RESIDUAL  # a residual adds up over so many steps
+    accuracy = 0.5 * GREATEST_TIE * least / (scale * run)
+    worst = leader_plan(mdp, tied, policy, value, -1.0, accuracy=max(accuracy, LEADER_RESIDUAL))
+    change = np.abs(mdp.leader_totals(-worst.value) - before)
+    return bool((change <= mdp.tie * np.abs(before)).all())
 
 
 def _adds_up_to_less(mdp: Mdp, policy: Ints, loss: Floats, limit: Floats) -> bool:

@@ -249,7 +249,7 @@ class Mdp:
     def floors(self) -> Floats:
         """The residual that a solve may leave in each column of worth, however small the entry."""
         # Below what `optimise` ignores. Leader rewards that cancel leave rounding of their size.
-        floors = 0.01 * NEGLIGIBLE * np.abs(self.pay).max(axis=0)
+        floors = 0.01 * NEGLIGIBLE * np.append(_largest(self.rewards), _largest(self.sites))
         leader = self.leader
         cancels = leader.min() < 0 < leader.max()
         floors[LEADER] = (0.1 * RESIDUAL if cancels else LEADER_RESIDUAL) * np.abs(leader).max()
@@ -389,6 +389,15 @@ class Mdp:
         score = reward + self.flow @ value
         best = self.greedy(score)
         return np.where(score[best] > score[policy], best, policy)
+
+
+def _largest(matrix: Sparse | Floats) -> Floats:
+    """The largest magnitude in each column."""
+    if isinstance(matrix, np.ndarray):
+        return np.abs(matrix.T, order="C").max(axis=1)  # far faster along rows, if they are few
+    entries, largest = matrix.tocsr(), np.zeros(matrix.shape[1])
+    np.maximum.at(largest, entries.indices, np.abs(entries.data))
+    return largest
 
 
 def process_of(model: Model, rule: Rule | None = None) -> Mdp:

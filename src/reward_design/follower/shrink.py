@@ -22,9 +22,11 @@ def simplify(mdp: Mdp) -> Mdp:
     """The same states, with one pair for each set of identical ones and no self-loops."""
     generator, parts = np.random.default_rng(0), (mdp.flow, mdp.rewards, mdp.sites)
     mark = np.sum([part @ generator.random(part.shape[1]) for part in parts], axis=0)
-    order = np.lexsort((mark, mdp.owner))
-    close = np.isclose(mark[order[1:]], mark[order[:-1]], rtol=1e-14, atol=0.0)
-    suspects = np.flatnonzero(close & (np.diff(mdp.owner[order]) == 0))
+    # By state and then by mark. Unlike `lexsort`, this gains from the states being in order.
+    order = np.argsort(mdp.owner + 1j * mark, kind="stable")
+    mark = mark[order]
+    close = np.abs(np.diff(mark)) <= 1e-14 * np.abs(mark[:-1])
+    suspects = np.flatnonzero(close & (np.diff(mdp.owner) == 0))
     earlier, later = order[suspects], order[suspects + 1]
     same = sum(abs(part[earlier] - part[later]).sum(axis=1) for part in parts) == 0
     pairs = np.delete(np.arange(mdp.n_pairs), later[same])
@@ -161,9 +163,12 @@ def _without_loops(flow: Sparse | Floats, owner: Ints) -> tuple[Sparse | Floats,
         repeats[rows] = 1.0 / (1.0 - flow[rows, owner[rows]])
         flow[rows, owner[rows]] = 0.0
         return np.ascontiguousarray(flow * repeats[:, None]), repeats[:, None]
-    rows = np.repeat(np.arange(len(owner)), np.diff(flow.indptr))
-    loops = (flow.indices == owner[rows]) & (flow.data < _ALL_BUT_SURE)
-    repeats = 1.0 / (1.0 - np.bincount(rows[loops], flow.data[loops], minlength=len(owner)))
-    flow.data = np.where(loops, 0.0, flow.data * repeats[rows])
+    counts = np.diff(flow.indptr)
+    loops = np.flatnonzero(flow.indices == np.repeat(owner, counts))
+    loops = loops[flow.data[loops] < _ALL_BUT_SURE]
+    rows = np.searchsorted(flow.indptr, loops, side="right") - 1
+    repeats = 1.0 / (1.0 - np.bincount(rows, flow.data[loops], minlength=len(owner)))
+    flow.data *= np.repeat(repeats, counts)
+    flow.data[loops] = 0.0
     flow.eliminate_zeros()
     return flow, repeats[:, None]

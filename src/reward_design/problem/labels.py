@@ -51,8 +51,10 @@ def named_choice(problem: Problem, pairs: Ints) -> tuple[str, str]:
     state = model.owner[pairs[0]]
     k = 0 if model.blocks is None else model.blocks.scenario[state]
     place = f"state {quote(problem.worlds[k].states[model.source_state[state]])}"
-    place += "" if model.step is None else f" at step {model.step[state]}"
-    place += f" of scenario {quote(problem.scenarios[k].name)}" if problem.scenarios else ""
+    if model.step is not None:
+        place += f" at step {model.step[state]}"
+    if problem.scenarios:
+        place += f" of scenario {quote(problem.scenarios[k].name)}"
     return place, " and ".join(map(quote, action_labels(problem, pairs)))
 
 
