@@ -107,3 +107,11 @@ def test_a_large_model_still_finds_a_tie_that_costs_little(backend, large, stake
     )
     response = respond(Mdp.of(problem.model), np.ones(1))
     assert response.value - pessimistic_value(response) == approx(stake, rel=1e-6)
+
+
+@pytest.mark.parametrize("sites", [1, 2, 6, 11])
+def test_a_large_model_has_every_column_of_its_worth(kernels, large, sites):
+    mdp = Mdp.of(rd.random_grid(14, sites=sites, seed=1).model)
+    policy = mdp.optimise(mdp.leader).policy
+    expected = np.linalg.solve(np.eye(mdp.n_states) - mdp.flow[policy].toarray(), mdp.pay[policy])
+    assert mdp.worth(policy) == approx(expected, abs=1e-12)

@@ -142,20 +142,28 @@ def _renumbered(graph: Graph, policy: Ints, order: Any) -> tuple[Any, ...]:
     return rows, after, share, ends, before
 
 
-@kernel(GRAPH, MATRIX, POLICY, MATRIX, VECTOR, types.int64, FLAG)
+@kernel(GRAPH, MATRIX, POLICY, MATRIX, VECTOR, types.int64, types.int64, types.int64, FLAG)
 def evaluate(
-    graph: Graph, pay: Floats, policy: Ints, worth: Floats, floor: Floats, sweeps: int, halt: Any
+    graph: Graph,
+    pay: Floats,
+    policy: Ints,
+    worth: Floats,
+    floor: Floats,
+    begin: int,
+    columns: int,
+    sweeps: int,
+    halt: Any,
 ) -> bool:
-    """Bring `worth` to the policy's, ignoring changes below each column's `floor`.
+    """Bring `worth[:, begin:columns]` to the policy's, ignoring changes below a column's `floor`.
 
     Columns go four at a time, so that a row stays in registers. The first four hold `OWN` as r0
     and its `SIZE` as r1, against which its changes are judged.
     """
-    n, columns = worth.shape
+    n = len(worth)
     order = _depth_order(graph[4], policy)
     rows, after, share, ends, before = _renumbered(graph, policy, order)
     v, b, least, stale = np.empty((n, 4)), np.empty((n, 4)), np.empty(4), np.empty(n, np.uint8)
-    for left in range(0, columns, 4):
+    for left in range(begin, columns, 4):
         for c in range(4):
             column = min(left + c, columns - 1)
             least[c] = floor[column]

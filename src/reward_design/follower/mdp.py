@@ -18,6 +18,7 @@ copies of their arguments and cache only what is whole, so the process can be us
 import copy
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -60,6 +61,7 @@ _PATIENCE_WITH_FILL_IN = 5000  # where a factorisation takes about a second
 _MOST_RESUMPTIONS = 30  # exact solves between sweeps, before plain policy iteration takes over
 _ENDLESS = 1e9  # steps: far more than any run takes, and far fewer than a loop is repeated
 _NO_LEAK = 1e-12  # rows that add up to 1 this closely are undiscounted
+_COLUMNS_AT_ONCE = 4  # of worth, in one pass of the kernel
 _NEVER_HALT = np.zeros(1, np.uint8)
 
 
@@ -304,7 +306,12 @@ class Mdp:
         """The expected sum of each column of `pay` from each state."""
         if kernels := compiled.loaded:
             worth = np.zeros((self.n_states, len(self.floors))) if guess is None else guess.copy()
-            if self._sweep(kernels.evaluate, self.pay, policy, worth, self.floors):
+            arguments = self.pay, policy, worth, self.floors
+            if self.is_large and worth.shape[1] > _COLUMNS_AT_ONCE:
+                is_settled = self._sweep(_evaluate_in_two_threads, *arguments)
+            else:
+                is_settled = self._sweep(kernels.evaluate, *arguments, 0, worth.shape[1])
+            if is_settled:
                 return worth
         return np.ascontiguousarray(self.solver(policy).solve(self.pay.take(policy, axis=0), guess))
 
@@ -389,6 +396,18 @@ class Mdp:
         score = reward + self.flow @ value
         best = self.greedy(score)
         return np.where(score[best] > score[policy], best, policy)
+
+
+def _evaluate_in_two_threads(
+    graph: Any, pay: Floats, policy: Ints, worth: Floats, floors: Floats, sweeps: int, halt: Any
+) -> bool:
+    """The kernel's passes are independent, so each thread takes half of them."""
+    evaluate = partial(compiled.require().evaluate, graph, pay, policy, worth, floors)
+    columns = worth.shape[1]
+    middle = _COLUMNS_AT_ONCE * (math.ceil(columns / _COLUMNS_AT_ONCE) // 2)
+    with ThreadPoolExecutor(1) as pool:
+        rest = pool.submit(evaluate, middle, columns, sweeps, halt)
+        return evaluate(0, middle, sweeps, halt) and rest.result()
 
 
 def _largest(matrix: Sparse | Floats) -> Floats:
