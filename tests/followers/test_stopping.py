@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import reward_design as rd
+from reward_design.follower import linear
 from reward_design.follower import mdp as mdps
 from reward_design.follower.best import pessimistic_value, respond
 from reward_design.follower.linear import solver_for
@@ -21,6 +22,7 @@ X = np.array([1.2, 0.0, 1.1])
 @pytest.fixture
 def large(monkeypatch):
     monkeypatch.setattr(mdps, "_LARGE_PAIRS", 0)
+    monkeypatch.setattr(linear, "_SLOW_TO_FACTORISE", 0)
 
 
 def grid(size=14):
@@ -61,7 +63,7 @@ def test_a_solve_stopped_at_any_poll_can_be_made_again(backend, large, monkeypat
 
 
 @pytest.mark.parametrize("structure", ["sparse", "iterative"])
-def test_a_linear_solve_stops_only_if_it_may(structure):
+def test_a_linear_solve_stops_only_if_it_may(large, structure):
     mdp = grid()
     flow, b = mdp.flow[mdp.first[:-1]], np.ones(mdp.n_states)
     expected = np.linalg.solve(np.eye(mdp.n_states) - flow.toarray(), b)

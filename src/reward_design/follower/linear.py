@@ -7,7 +7,6 @@ which is what the tie tolerance allows for; a solve that does not get there is r
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -16,7 +15,7 @@ from scipy.linalg import lapack
 
 from reward_design.arrays import Floats, Ints, Sparse
 from reward_design.errors import InputError
-from reward_design.runtime.stopping import poll, watched
+from reward_design.runtime.stopping import is_watching, poll, watched
 from reward_design.tolerances import NEGLIGIBLE, RESIDUAL
 
 Structure = Literal["dense", "sparse", "iterative"]
@@ -26,6 +25,7 @@ DENSE_STATES = 160  # up to here dense LU beats the overhead of a sparse one
 _ALWAYS_FACTORISE = 600  # states: even full fill-in then costs only milliseconds
 _BANDED_STATES, _WIDEST_BAND = (50, 2500), 40  # where band LU beats dense and sparse LU
 _WIDEST_FRONT = 2.0  # times the square root of the state count; a planar model stays near 1
+_SLOW_TO_FACTORISE = 250_000  # states: a grid then takes a second or more
 _REFINEMENTS = 6  # each gains many digits, so needing more means that it has stalled
 _KRYLOV_STEPS = 400  # a system that needs more is better factorised
 _ENDLESS = (
@@ -68,14 +68,15 @@ def structure_of(flow: Sparse, owner: Ints) -> Structure:
 def solver_for(flow: Sparse | Floats, structure: Structure, *, can_stop: bool = False) -> Solver:
     """Prepare the system for a square flow matrix.
 
-    With `can_stop`, this and the solves may raise `Stopped`. A factorisation cannot be halted, so
-    an abandoned one runs on in the background and is then thrown away.
+    With `can_stop`, its solves may raise `Stopped`.
     """
     if structure == "dense":
         return _DenseLU(dense(flow))
     if structure == "iterative":
         return _Krylov(flow, can_stop)
-    return watched(partial(_SparseLU, flow)) if can_stop else _SparseLU(flow)
+    if can_stop and flow.shape[0] >= _SLOW_TO_FACTORISE and is_watching():
+        return _WatchedLU(flow)
+    return _SparseLU(flow)
 
 
 # The factorisations keep their pivots on the diagonal: the transpose of I - P is dominant by
@@ -161,6 +162,22 @@ class _SparseLU:
 
     def solve_transposed(self, b: Floats) -> Floats:
         return self._lu.solve(b)
+
+
+class _WatchedLU:
+    """Factorises in a second thread, which an abandoned solve leaves to finish alone.
+
+    The factors are not kept, since SciPy frees them only in the thread that made them.
+    """
+
+    def __init__(self, flow: Sparse) -> None:
+        self._flow = flow
+
+    def solve(self, b: Floats, guess: Floats | None = None) -> Floats:
+        return watched(lambda: _SparseLU(self._flow).solve(b))
+
+    def solve_transposed(self, b: Floats) -> Floats:
+        return watched(lambda: _SparseLU(self._flow).solve_transposed(b))
 
 
 class _Krylov:

@@ -7,9 +7,8 @@ Compiled code cannot poll, and to cut it into pieces would lose its place. It ru
 thread instead, while the caller's thread waits and polls.
 """
 
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -42,24 +41,23 @@ def poll() -> None:
         raise Stopped
 
 
+def is_watching() -> bool:
+    """Whether a poll can raise here."""
+    return _is_due.get() is not None
+
+
 def watched(work: Callable[[], T]) -> T:
     """The result of work that releases the interpreter's lock, with polls while it runs.
 
-    After `Stopped` the work runs on to its end unless the caller has a way to halt it. So it must
-    change nothing that others read.
+    After `Stopped` the work runs on to its end unless the caller has a way to halt it, and the
+    interpreter waits for it before exiting. It must change nothing that others read.
     """
-    if _is_due.get() is None:
+    if not is_watching():
         return work()
     poll()
-    outcome: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except BaseException as error:  # raised again in the caller's thread
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
+    pool = ThreadPoolExecutor(1)
+    outcome = pool.submit(work)
+    pool.shutdown(wait=False)
     while not wait([outcome], _SECONDS_BETWEEN_POLLS).done:
         poll()
     return outcome.result()
