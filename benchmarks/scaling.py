@@ -97,7 +97,7 @@ def run_workers(name: str, limit: float, count: int) -> dict[str, Any]:
     from reward_design import compiled
     from reward_design.design.core.instance import Instance
     from reward_design.design.goals.value import BestValue
-    from reward_design.design.search.driver import Search
+    from reward_design.design.search.scheduler import Search
     from reward_design.runtime.clock import Clock
     from reward_design.runtime.workers import Workers
 
@@ -108,7 +108,7 @@ def run_workers(name: str, limit: float, count: int) -> dict[str, Any]:
     goal.offer(instance, instance.space.origin, math.inf)
     with (
         Workers(count) as workers,
-        Search(instance, goal, workers, spend_all=instance.spends_everything) as search,
+        Search(instance, goal, workers) as search,
     ):
         seconds, _ = timed(lambda: search.run("value"))
         value, bound = goal.progress(search.rank)

@@ -7,6 +7,7 @@ os.environ["REWARD_DESIGN_COMPILE"] = "never"
 import pytest
 
 from reward_design import compiled
+from reward_design.design import plan
 
 
 @pytest.fixture
@@ -15,6 +16,19 @@ def kernels(monkeypatch):
     monkeypatch.setattr(compiled, "loaded", None)
     monkeypatch.setenv("REWARD_DESIGN_COMPILE", "always")
     return compiled.require()
+
+
+@pytest.fixture
+def engines(monkeypatch):
+    """A function that leaves only the named engines in the plan, or all but those `without`."""
+    every = plan.ENGINES
+
+    def choose(*names, without=()):
+        assert {*names, *without} <= {row.name for row in every}
+        rows = [row for row in every if row.name in names or not (names or row.name in without)]
+        monkeypatch.setattr(plan, "ENGINES", rows)
+
+    return choose
 
 
 @pytest.fixture(params=["numpy", "compiled"])

@@ -26,6 +26,7 @@ from .results import BudgetCurve as BudgetCurve
 from .results import BudgetPoint as BudgetPoint
 from .results import Defence as Defence
 from .results import DeltaValue as DeltaValue
+from .results import EngineStatistics as EngineStatistics
 from .results import Evaluation as Evaluation
 from .results import Frontier as Frontier
 from .results import FrontierPoint as FrontierPoint

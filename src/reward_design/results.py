@@ -61,6 +61,19 @@ class Progress:
 
 
 @dataclass(frozen=True, kw_only=True)
+class EngineStatistics(Result):
+    """What one engine did in a search, on all workers together."""
+
+    engine: str
+    seconds: float
+    steps: int
+    finds: int
+    """How often it found something better than all before."""
+    found_answer: bool
+    gave_bound: bool
+
+
+@dataclass(frozen=True, kw_only=True)
 class FrontierPoint(Result):
     """An allocation with its pessimistic value and its margin."""
 
@@ -95,6 +108,11 @@ class Stress(Result):
     low: float
     """The 5th percentile."""
     worst: float
+    payout_mean: float | None = None
+    payout_high: float | None = None
+    """The 95th percentile of the payout. Both are None in a file that lacks them."""
+    overspent: float | None = None
+    """Where the budget counts payout, the share of draws in which that passes it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -244,6 +262,7 @@ class Solution(Result):
     """False if time ran out, so that `margin` is a proven lower bound."""
     defence: Defence | None = None
     """For a decoy problem."""
+    statistics: tuple[EngineStatistics, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -346,6 +365,15 @@ class LeastBudget(Result):
     """Measured if one was asked for. `value` is then pessimistic, unless there are wishes."""
     want: Mapping[str, str] | None = field(default=None, repr=False)
     """The action that was wanted in each of some states."""
+    objective: str = "mean"
+    noise: float | None = None
+    overlook: float | None = None
+    draws: int | None = None
+    seed: int = 0
+    tau: float | None = None
+    stress: Stress | None = None
+    """Under the errors that were asked for, if any."""
+    statistics: tuple[EngineStatistics, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -356,6 +384,7 @@ class Frontier(Result):
     points: tuple[FrontierPoint, ...]
     complete: bool
     seconds: float
+    statistics: tuple[EngineStatistics, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -379,3 +408,11 @@ class BudgetCurve(Result):
     complete: bool
     seconds: float
     budget_counts: Literal["amounts", "payout"] = "amounts"
+    objective: str = "mean"
+    noise: float | None = None
+    overlook: float | None = None
+    draws: int | None = None
+    seed: int = 0
+    tau: float | None = None
+    notes: tuple[str, ...] = ()
+    statistics: tuple[EngineStatistics, ...] = field(default=(), repr=False)

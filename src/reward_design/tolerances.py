@@ -51,3 +51,6 @@ SAME_VALUE = 4e-9
 """Leader values this close, as a fraction of its largest reward, count as equal when margins or
 budgets are compared: responses that count as one can differ by about this much. It is never more
 than a quarter of the tolerance."""
+
+SAME_COST = 10 * SAME_MARGIN
+"""A cost is called the least when its proven bound is within this fraction of it."""

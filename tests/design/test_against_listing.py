@@ -14,7 +14,6 @@ from pytest import approx
 
 import reward_design as rd
 from reward_design.design.engines.cells import search as cells
-from reward_design.design.search import portfolio
 
 SEEDS = range(*map(int, os.environ.get("REWARD_DESIGN_SEEDS", "0:36").split(":")))
 each_seed = pytest.mark.parametrize("seed", SEEDS)
@@ -60,10 +59,8 @@ def test_solve(seed, backend):
 
 
 @pytest.fixture
-def branches_alone(monkeypatch, kernels):
-    monkeypatch.setattr(
-        portfolio.Portfolio, "_shares", lambda self: (0.0, float(bool(self.queues[1])), 0.0)
-    )
+def branches_alone(engines, kernels):
+    engines("branches")
 
 
 @pytest.mark.parametrize("seed", [seed for seed in SEEDS if seed % 3 < 2])

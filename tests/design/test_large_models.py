@@ -62,7 +62,9 @@ def test_an_unfinished_margin_is_a_lower_bound():
     useful = 0
     for seed in range(6):
         instance = Instance.of(rd.random_grid(8, sites=3, seed=seed).model, Clock())
-        response = instance.respond(instance.space.even(np.array([instance.wanted.argmax()])))
+        response = instance.respond(
+            instance.space.even(np.array([instance.preferred_visits.argmax()]))
+        )
         margin = Region.of(instance.mdp, response).margin().radius
         for looks in range(8):
             for found in (

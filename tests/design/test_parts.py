@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 import reward_design as rd
 from reward_design.design.core.instance import Instance
+from reward_design.design.engines.base import Job
 from reward_design.design.engines.cells.cell import first_cell
 from reward_design.design.engines.cells.search import Cells
 from reward_design.design.goals.margin import WidestOptimum
@@ -63,7 +64,7 @@ def test_regions_that_the_search_for_value_dropped_are_not_lost(seed):
     listing = Listing(random_spec(seed))
     instance = Instance.of(listing.problem.model, Clock())
     value = BestValue(instance, 1e-6)
-    cells = Cells(instance, value, 10**8)
+    cells = Cells(Job(instance, value, 10**8, None, seed=1))
     cells.push(first_cell(instance, spend_all=False))
     while cells:
         cells.step()

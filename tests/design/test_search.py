@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 
 import reward_design as rd
 from reward_design.design.engines.cells import search as cells
-from reward_design.design.search import driver, portfolio
+from reward_design.design.search import scheduler
 from reward_design.runtime import clock
 
 LADDER = Path(__file__).parents[2] / "benchmarks" / "ladder"
@@ -108,15 +108,11 @@ def mid_sized(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_the_two_proofs_agree_and_no_sample_beats_them(seed, kernels, monkeypatch):
+def test_the_two_proofs_agree_and_no_sample_beats_them(seed, kernels, monkeypatch, engines):
     problem, results = mid_sized(seed), []
     monkeypatch.setattr(cells, "_SHRINK_FROM", 10)
-    for only in (portfolio.CELLS, portfolio.BRANCHES):
-
-        def shares(self, only=only):
-            return [float(k == only and bool(self.queues[k])) for k in range(3)]
-
-        monkeypatch.setattr(portfolio.Portfolio, "_shares", shares)
+    for only in ("cells", "branches"):
+        engines(only)
         results.append(rd.solve(problem, time_limit=20))
     by_cells, by_branches = results
     assert by_cells.status == by_branches.status == "optimal"
@@ -130,7 +126,7 @@ def test_the_two_proofs_agree_and_no_sample_beats_them(seed, kernels, monkeypatc
 
 def test_a_full_memory_changes_no_answer(monkeypatch, backend):
     roomy = rd.solve(rd.load("grid10"))
-    monkeypatch.setattr(driver, "MEMORY", 30_000)
+    monkeypatch.setattr(scheduler, "MEMORY", 30_000)
     cramped = rd.solve(rd.load("grid10"))
     assert (cramped.status, cramped.margin_is_largest) == ("optimal", True)
     assert (cramped.value, cramped.margin) == approx((roomy.value, roomy.margin))

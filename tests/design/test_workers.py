@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import reward_design as rd
-from reward_design.design.search import driver, portfolio, remote
+from reward_design.design.search import portfolio, remote, scheduler
 from reward_design.runtime import workers
 
 PROBLEM = rd.load("grid10")
@@ -30,7 +30,7 @@ def same_frontier(found, expected):
 @pytest.fixture
 def watch(monkeypatch):
     """Make the caller wait for its workers, so that they surely take part, and record them."""
-    monkeypatch.setattr(driver, "_ENLIST_AFTER_SECONDS", 0)
+    monkeypatch.setattr(scheduler, "_ENLIST_AFTER_SECONDS", 0)
     monkeypatch.setattr(remote, "_TURN_SECONDS", 0.01)
     remotes, collect, work = set(), remote.Remote._collect, portfolio.Portfolio.work
 
@@ -58,8 +58,8 @@ def kill_once_busy(monkeypatch, kill):
     def deadly(self):
         if self._pending is not None:
             self._collect()  # killed between turns, it cannot have answered the next one already
-        held = self.states[portfolio.CELLS]
-        if not victims and held.steps and held.open:
+        held = self.states.get("cells")
+        if not victims and held and held.steps and held.open:
             victims.append(self)
             kill(self._worker)
         exchange(self)
@@ -71,19 +71,16 @@ def kill_once_busy(monkeypatch, kill):
 
 def test_two_workers_find_the_same_frontier(alone, watch):
     same_frontier(rd.frontier(SMALL, tolerance=1e-6, workers=2), alone)
-    assert any(other.states[portfolio.CELLS].steps for other in watch)
+    assert any(other.states["cells"].steps for other in watch)
 
 
-def test_two_workers_share_the_search_over_actions(kernels, watch, monkeypatch):
-    def branches_first(self):
-        return 0.0, float(bool(self.queues[portfolio.BRANCHES])), 0.0
-
-    monkeypatch.setattr(portfolio.Portfolio, "_shares", branches_first)
+def test_two_workers_share_the_search_over_actions(kernels, watch, engines):
+    engines("branches")
     problem = rd.random_attack_graph(120, sites=9, seed=1)
     together, single = rd.solve(problem, workers=2), rd.solve(problem)
     assert together.status == single.status == "optimal"
     assert together.value == approx(single.value, abs=1e-6)
-    assert any(other.states[portfolio.BRANCHES].steps for other in watch)
+    assert any(other.states["branches"].steps for other in watch)
 
 
 def test_a_killed_child_loses_no_cell(alone, watch, monkeypatch):

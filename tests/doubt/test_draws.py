@@ -11,7 +11,7 @@ from pytest import approx
 
 import reward_design as rd
 from reward_design.design.questions import stress
-from reward_design.design.reductions import nominees as hedging
+from reward_design.design.reductions import nominees
 from reward_design.problem.draws import Draws, Errors, Stream
 
 PHI = NormalDist().cdf
@@ -174,17 +174,13 @@ def test_the_worst_draw_is_bounded_by_the_samples_best():
 
 def test_a_sample_that_misleads_does_not_decide(monkeypatch):
     """One draw's optimum sits on that draw's own cliff."""
-    found, hedged = [], hedging.hedged
-    monkeypatch.setattr(
-        "reward_design.tasks.objectives.hedged.hedged",
-        lambda *a, **k: found.append(hedged(*a, **k)) or found[-1],
-    )
+    winners, chosen = [], nominees._chosen
+    monkeypatch.setattr(nominees, "_chosen", lambda *a: winners.append(a[1]) or chosen(*a))
     problem = rd.load("grid6")
     results = [rd.solve(problem, noise=0.1, draws=1, seed=seed) for seed in range(3)]
     gains = [
-        result.stress.mean
-        - rd.evaluate(problem, hedge.search.found.x, noise=0.1, seed=k).stress.mean
-        for k, (result, hedge) in enumerate(zip(results, found, strict=True))
+        result.stress.mean - rd.evaluate(problem, winner, noise=0.1, seed=k).stress.mean
+        for k, (result, winner) in enumerate(zip(results, winners, strict=True))
     ]
     assert min(gains) > -0.001 and max(gains) > 0.01
     overruled = results[int(np.argmax(gains))]
@@ -227,12 +223,8 @@ def test_a_test_cut_short_says_how_many_draws_it_made():
         ({"noise": 0.1, "seed": -1}, "seed: expected a whole number"),
         ({"radius": -1}, "radius: must not be negative"),
         ({"objective": "wurst"}, "Did you mean 'worst'"),
-        ({"noise": 0.1, "objective": "regret"}, "Cannot combine noise with the objective regret"),
-        ({"noise": 0.1, "min_margin": 1}, "Cannot combine a least margin with noise"),
-        ({"overlook": 0.1, "radius": 1}, "Cannot combine overlook with a radius"),
-        ({"radius": 1, "objective": "worst"}, "Cannot combine a radius with the objective worst"),
-        ({"tau": 1, "objective": "worst"}, "Cannot combine tau with the objective worst"),
-        ({"method": "milp", "objective": "regret"}, "method milp with the objective regret"),
+        ({"noise": 0.1, "objective": "regret"}, "Cannot combine the objective regret with noise"),
+        ({"method": "milp", "objective": "regret"}, "programs with the objective regret"),
     ],
 )
 def test_bad_options_are_named(options, message):

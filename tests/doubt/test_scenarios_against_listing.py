@@ -14,9 +14,8 @@ from listing import random_spec
 from pytest import approx
 
 import reward_design as rd
+from reward_design.design import plan
 from reward_design.design.engines.cells import search as cells
-from reward_design.design.questions import optimum
-from reward_design.design.search import portfolio
 
 SEEDS = range(*map(int, os.environ.get("REWARD_DESIGN_SEEDS", "0:6").split(":")))
 OBJECTIVES = ("mean", "worst", "regret")
@@ -86,7 +85,7 @@ def test_the_best_of_each_objective(seed, backend):
 
 @each_seed
 def test_adding_scenarios_as_they_bind_and_shrinking_cells(seed, monkeypatch):
-    monkeypatch.setattr(optimum, "_FEW_GROUPS", 1)
+    monkeypatch.setattr(plan, "_FEW_GROUPS", 1)
     monkeypatch.setattr(cells, "_SHRINK_FROM", 0)
     monkeypatch.setattr(cells, "_SHRINK_TO", 10)
     for objective in OBJECTIVES:
@@ -94,11 +93,8 @@ def test_adding_scenarios_as_they_bind_and_shrinking_cells(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", [seed for seed in SEEDS if seed % 3 < 2])
-def test_the_search_over_actions_needs_no_help(seed, kernels, monkeypatch):
-    def branches_alone(self):
-        return 0.0, float(bool(self.queues[portfolio.BRANCHES])), 0.0
-
-    monkeypatch.setattr(portfolio.Portfolio, "_shares", branches_alone)
+def test_the_search_over_actions_needs_no_help(seed, kernels, engines):
+    engines("branches")
     check_optimum(case(seed), OBJECTIVES[seed // 3 % 3])
 
 

@@ -15,9 +15,9 @@ from listing import Listing, random_spec
 from pytest import approx
 
 import reward_design as rd
+from reward_design.design import form, plan
 from reward_design.design.core import instance as instances
 from reward_design.design.engines.routes.recognise import choices_of
-from reward_design.design.engines.sets import search as sets
 from reward_design.runtime.clock import Clock
 
 SEEDS = range(*map(int, os.environ.get("REWARD_DESIGN_SEEDS", "0:6").split(":")))
@@ -103,15 +103,15 @@ def every_set(problem, most=3):
 def wide(monkeypatch):
     """Treat a few sites as many, and as too many for cells or branches."""
     monkeypatch.setattr(instances, "MANY_SITES", 0)
-    monkeypatch.setattr(instances, "_FIRST_CELL", 0)
-    monkeypatch.setattr(instances, "_COLUMNS", 0)
+    monkeypatch.setattr(form, "_FIRST_CELL", 0)
+    monkeypatch.setattr(form, "_COLUMNS", 0)
     return monkeypatch
 
 
 def by_each_method(problem, wide, **options):
     """By routes, by the tree of sets, and by cells."""
     results = [rd.solve(problem, time_limit=30, **options)]
-    wide.setattr(sets, "choices_of", lambda _: None)
+    wide.setattr(plan, "ENGINES", [row for row in plan.ENGINES if row.name != "routes"])
     results.append(rd.solve(problem, time_limit=30, **options))
     wide.undo()
     return [*results, rd.solve(problem, time_limit=30, **options)]
@@ -274,7 +274,8 @@ def test_questions_that_get_a_shortlist_claim_no_more_than_holds(seed, wide):
     safe, least = rd.solve(problem, min_margin=0.01, **options), rd.least_budget(problem, **options)
     [sure] = rd.evaluate(problem, safe, loss=0.01).guarantees
     wide.undo()
-    assert (frontier.status, curve.complete, least.budget_bound) == ("unproved", False, 0)
+    assert (frontier.status, curve.complete) == ("unproved", False)
+    assert 0 < least.budget_bound <= rd.least_budget(problem, **options).budget
     for point in frontier.points:
         again = rd.evaluate(problem, point)
         assert (point.value, point.margin) == close((again.pessimistic_value, again.margin))
@@ -291,7 +292,7 @@ def test_three_decoys_fit_a_budget_that_rounding_makes_too_small():
     assert 1.1 * 3 > 3.3 and sorted(result.allocation.values())[-4:] == [0, 1.1, 1.1, 1.1]
 
 
-def test_whole_sites_are_kept_in_files_and_refused_by_name(tmp_path):
+def test_whole_sites_are_kept_in_files(tmp_path):
     problem = network(1, whole=True)
     for name in ("p.json", "p.yaml"):
         rd.save(problem, tmp_path / name)
@@ -300,5 +301,3 @@ def test_whole_sites_are_kept_in_files_and_refused_by_name(tmp_path):
     assert "is whole, but gets 0.1" in rd.evaluate(problem, {"d0": 0.1}).notes[0]
     with pytest.raises(rd.InputError, match="Give it a max"):
         rd.Site("d", whole=True)
-    with pytest.raises(rd.InputError, match="Cannot combine tau with whole sites"):
-        rd.solve(problem, tau=0.1)

@@ -206,7 +206,7 @@ def test_sites_that_share_a_budget_cannot_all_be_full():
 @pytest.mark.parametrize(
     ("task", "option"),
     [
-        *((rd.solve, {key: 0.1}) for key in ("tau", "noise", "overlook", "radius")),
+        *((rd.solve, {key: 0.1}) for key in ("tau", "noise")),
         (rd.solve, {"maximise": "reward-margin"}),
         (rd.solve, {"method": "milp"}),
         *((rd.evaluate, {key: 0.1, "allocation": [1]}) for key in ("delta", "tau", "noise")),

@@ -82,8 +82,7 @@ def test_a_toll_is_no_larger_than_it_needs_to_be():
 @pytest.mark.parametrize(
     "option",
     [
-        *({key: 0.1} for key in ("tau", "noise", "overlook", "radius")),
-        {"objective": "worst"},
+        {"radius": 0.1},
         {"maximise": "reward-margin"},
         {"method": "milp"},
     ],
@@ -94,9 +93,11 @@ def test_what_cannot_keep_to_a_payout_is_refused(option):
         rd.solve(rd.load("grid6"), budget_counts="payout", **option)
 
 
-def test_many_sites_cannot_count_payout():
-    with pytest.raises(InputError, match="with more than 40 sites"):
-        rd.solve(rd.random_grid(12, sites=41, seed=0), budget_counts="payout")
+def test_many_sites_can_count_payout():
+    problem = rd.random_grid(12, sites=41, seed=0).replace(budget_counts="payout", budget=0.5)
+    result = rd.solve(problem, time_limit=1)
+    assert result.baseline_value < result.value <= result.value_bound
+    assert result.payout <= 0.5 * (1 + 1e-9)
 
 
 def test_workers_keep_to_the_payout():

@@ -15,7 +15,6 @@ from pytest import approx
 
 import reward_design as rd
 from reward_design.design.engines.cells import search as cells
-from reward_design.design.search import portfolio
 
 SEEDS = range(*map(int, os.environ.get("REWARD_DESIGN_SEEDS", "0:8").split(":")))
 each_seed = pytest.mark.parametrize("seed", SEEDS)
@@ -65,12 +64,8 @@ def test_solve_counting_payout(seed, backend, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", [seed for seed in SEEDS if seed % 5 in (0, 1, 4)])
-def test_the_search_over_actions_claims_no_more_than_is_so(seed, monkeypatch, kernels):
-    monkeypatch.setattr(
-        portfolio.Portfolio,
-        "_shares",
-        lambda self: (1e-6 * bool(self.queues[0]), bool(self.queues[1]), 0),
-    )
+def test_the_search_over_actions_claims_no_more_than_is_so(seed, engines, kernels):
+    engines("branches")
     offers = case(seed, "payout")
     best = max(map(offers.value, offers.costs))
     result = rd.solve(offers.problem, time_limit=1)

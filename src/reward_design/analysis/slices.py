@@ -164,7 +164,11 @@ def _by_regions(
     instance: Instance, x: Floats, sites: list[int], low: Point, high: Point, clock: Clock
 ) -> Tiling:
     kept = np.union1d(np.flatnonzero(x), sites)
-    instance, x, sites = instance.narrowed(kept), x[kept], np.searchsorted(kept, sites).tolist()
+    instance, x, sites = (
+        instance.narrowed(kept).with_columns(),
+        x[kept],
+        np.searchsorted(kept, sites).tolist(),
+    )
     fixed = _moved(x, sites, (0.0, 0.0))
 
     def solve_at(moved: Floats) -> tuple[Plane, float, float]:

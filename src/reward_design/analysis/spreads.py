@@ -13,15 +13,26 @@ from reward_design.tasks.session import Session
 @dataclass(frozen=True)
 class Spreads:
     draws: Draws
-    values: dict[str, Floats]
-    """For each label, the pessimistic value in each draw."""
+    tests: dict[str, stressing.Test]
     is_complete: bool
 
+    @property
+    def values(self) -> dict[str, Floats]:
+        """For each label, the value in each draw."""
+        return {label: test.values for label, test in self.tests.items()}
+
     def summary(self, label: str) -> Stress:
-        return stressing.summary(self.draws.errors, self.values[label])
+        found = self.tests[label].summary
+        assert found is not None
+        return found
 
 
-def spreads(run: Session, allocations: Mapping[str, Floats], errors: Errors, count: int) -> Spreads:
+def spreads(
+    run: Session, allocations: Mapping[str, Floats], errors: Errors, count: int, tau: float = 0.0
+) -> Spreads | None:
+    """None if there is no time for a single draw."""
     draws = Draws(run.problem, errors)
-    values = stressing.values_by_draw(run, draws, list(allocations.values()), count)
-    return Spreads(draws, dict(zip(allocations, values, strict=True)), values.shape[1] == count)
+    tests = stressing.tests(run, draws, list(allocations.values()), count, tau)
+    if not (made := len(tests[0].values)):
+        return None
+    return Spreads(draws, dict(zip(allocations, tests, strict=True)), made == count)

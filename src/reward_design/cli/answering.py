@@ -56,4 +56,5 @@ def _show(args: argparse.Namespace, problem: "Problem", result: "Answer") -> Non
         print(to_json(result), end="", flush=True)
     else:
         policy = getattr(args, "policy", False)
-        print(as_text(args.file, problem, result, policy=policy, budget=args.budget), flush=True)
+        limits = {"budget": args.budget, "budget_counts": args.budget_counts}
+        print(as_text(args.file, problem, result, policy=policy, limits=limits), flush=True)

@@ -9,11 +9,13 @@ EXAMPLES = """\
 examples:
   reward-design budget-curve grid6
   reward-design budget-curve grid6 --budget 2 --csv curve.csv
+  reward-design budget-curve grid6 --noise 0.1
 """
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
+    options.add_doubt_options(parser)
     options.add_search_options(parser)
     options.add_output_options(parser)
 

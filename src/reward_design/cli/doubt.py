@@ -1,14 +1,15 @@
 """Scenarios and stress tests as text for a terminal."""
 
 import shlex
+from collections.abc import Mapping
 
 from reward_design.cli.layout import table
+from reward_design.design.request.options import Request
 from reward_design.display.doubt import scenario_entries, suspect_sentence
 from reward_design.display.flags import as_flags
 from reward_design.display.numbers import number
 from reward_design.errors import counted, printable
 from reward_design.results import Evaluation, Solution
-from reward_design.tasks.objectives.base import objective_of
 
 _SCENARIOS_LISTED = 20  # of more than a screenful, the worst are what matters
 
@@ -35,10 +36,10 @@ def suspect_table(result: Solution | Evaluation) -> str:
     return table([("Worth measuring: in the worst draws", "Correlation"), *rows])
 
 
-def remedy(name: str, result: Solution, budget: float | None) -> str:
-    """The command that mends an answer which collapses. `budget` is the option, if given."""
-    if not result.collapses or result.stress is None or result.budget_counts == "payout":
+def remedy(name: str, result: Solution, limits: Mapping[str, object]) -> str:
+    """The command that mends an answer which collapses. `limits` are its budget's options."""
+    if not result.collapses or result.stress is None:
         return ""
-    options = objective_of(result).hedging(result.stress.noise)
-    flags = as_flags(options | {"max_sites": result.max_sites, "budget": budget})
+    options = Request.of(result).hedged(result.stress.noise)
+    flags = as_flags(options | {"max_sites": result.max_sites, **limits})
     return f"  reward-design solve {printable(shlex.quote(name))}{flags}"

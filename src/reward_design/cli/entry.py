@@ -4,8 +4,8 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from reward_design.errors import InputError, InputWarning, printable
 
@@ -49,17 +49,44 @@ def _run(argv: Sequence[str]) -> int:
         command, args = parse(argv)
     except SystemExit:  # after --help or --version
         return ANSWERED
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _logging(getattr(args, "verbose", False)):
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning
         return command.run(args)
 
 
+@contextmanager
+def _logging(is_verbose: bool) -> Iterator[None]:
+    """Show the package's log on standard error, if that was asked for."""
+    if not is_verbose:
+        yield
+        return
+    import logging
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            _interject(record.getMessage())
+
+    logger, handler = logging.getLogger("reward_design"), Handler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    _interject(f"reward-design: warning: {message}")
+
+
+def _interject(message: str) -> None:
     if sys.stderr.isatty():
         with suppress(OSError):
             sys.stderr.write("\r")  # start over any progress line
-    say(f"reward-design: warning: {message}")
+    say(message)
 
 
 def _prepare_streams() -> None:

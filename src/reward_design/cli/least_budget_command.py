@@ -10,6 +10,7 @@ EXAMPLES = """\
 examples:
   reward-design least-budget grid6
   reward-design least-budget grid6 --target 0.4
+  reward-design least-budget grid6 --target 0.4 --noise 0.1
   reward-design least-budget grid6 --min-margin 0.5 --budget-counts payout
   reward-design least-budget grid6 --want 2,0=up
 """
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="in place of a value, an action to take wherever the state is reached; can be "
         "repeated, or be a table with the columns state and action",
     )
+    options.add_doubt_options(parser)
     options.add_search_options(parser)
     options.add_output_options(parser)
 

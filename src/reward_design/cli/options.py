@@ -5,9 +5,8 @@ import math
 from typing import Any
 
 from reward_design.errors import quote
-from reward_design.tasks.objectives.table import choices
 
-_NOT_KEYWORDS = ("file", "output", "csv", "json", "policy", "result", "problem")
+_NOT_KEYWORDS = ("file", "output", "csv", "json", "policy", "result", "problem", "verbose")
 
 
 def real(text: str) -> float:
@@ -61,6 +60,9 @@ def add_run_options(
     )
     group.add_argument("--workers", type=whole, metavar="N", help="processes to search with (1)")
     group.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to search with")
+    group.add_argument(
+        "--verbose", action="store_true", help="say which engines are chosen, and why"
+    )
 
 
 def add_search_options(parser: argparse.ArgumentParser, *, tolerance: str = "1e-6") -> None:
@@ -82,9 +84,8 @@ def add_budget_counts(group: argparse._ActionsContainer) -> None:
 
 def add_solve_options(parser: argparse.ArgumentParser) -> None:
     """Every option of `solve`, those of `add_search_options` included."""
-    group = parser.add_argument_group(
-        "what to solve for (one at most, but noise goes with overlook)"
-    )
+    add_doubt_options(parser, rules="mean (the default), worst, or regret")
+    group = parser.add_argument_group("if the follower may misjudge the amounts (one at most)")
     group.add_argument(
         "--min-margin",
         type=real,
@@ -92,35 +93,38 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
         help="the best pessimistic value among allocations with a margin of M or more",
     )
     group.add_argument(
-        "--tau",
+        "--radius",
         type=real,
-        metavar="T",
-        help="the best value against a quantal (noisy) follower of temperature T",
+        metavar="R",
+        help="the best value that is proved if the follower misjudges the amounts by R in all",
     )
+    group = parser.add_argument_group("the paper's own methods")
     group.add_argument(
         "--maximise",
         "--maximize",
         metavar="WHAT",
-        help=f"what decides between optimal allocations: {', '.join(choices('maximise'))} (margin)",
+        help="what decides between optimal allocations: margin (the default) or reward-margin",
     )
     group.add_argument(
         "--method",
         metavar="METHOD",
         help="auto (the default), search, or the paper's programs on SCIP: milp, milp-bisection",
     )
-    group.add_argument(
-        "--radius",
-        type=real,
-        metavar="R",
-        help="the best value that is proved if the follower misjudges the amounts by R in all",
-    )
-    add_error_options(group, draws="draws for the search to use (32, or fewer in a large model)")
-    parser.add_argument(
-        "--objective",
-        metavar="RULE",
-        help="judge scenarios or draws by their mean (the default), worst, or regret",
-    )
     add_search_options(parser)
+
+
+def add_doubt_options(
+    parser: argparse.ArgumentParser, *, rules: str = "mean (the default) or worst"
+) -> None:
+    """The worlds, the rule that judges them, and the follower."""
+    group = parser.add_argument_group("if the model is rough, or the follower plans imperfectly")
+    add_error_options(group, draws="draws for the search to use (32, or fewer in a large model)")
+    group.add_argument(
+        "--objective", metavar="RULE", help=f"judge scenarios or draws by their {rules}"
+    )
+    group.add_argument(
+        "--tau", type=real, metavar="T", help="the follower is quantal (noisy), with temperature T"
+    )
 
 
 def add_error_options(group: argparse._ArgumentGroup, *, draws: str) -> None:

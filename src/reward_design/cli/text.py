@@ -8,6 +8,8 @@ from reward_design.cli.defence import defence_text
 from reward_design.cli.doubt import remedy, scenario_table, suspect_table
 from reward_design.cli.layout import blocks, facts, paragraph, table
 from reward_design.cli.policy import policy_text
+from reward_design.design.request.options import Request
+from reward_design.design.request.wording import MEAN, Wording, wording
 from reward_design.display.amounts import AmountPrinter
 from reward_design.display.doubt import stress_sentence
 from reward_design.display.numbers import (
@@ -36,8 +38,6 @@ from reward_design.results import (
     TauValue,
 )
 from reward_design.tasks.explain import NOT_ROBUST
-from reward_design.tasks.objectives.base import objective_of
-from reward_design.tasks.objectives.rules import Mean
 
 _SITES_LISTED = 12  # with more sites than this, those that get nothing are summarised
 _AMOUNTS_IN_ORDER = 6  # with more, an allocation on one line names the sites that it funds
@@ -54,43 +54,43 @@ def as_text(
     result: Answer,
     *,
     policy: bool = False,
-    budget: float | None = None,
+    limits: Mapping[str, object] | None = None,
 ) -> str:
-    """`name` is the problem's file. `problem` has the `budget` of the command, if it gave one."""
+    """`name` is the problem's file. `problem` is under the command's options for its `limits`."""
     heading = (
         f"{printable(name)}: {counted(len(problem.states), 'state')}, "
         f"{counted(len(problem.sites), 'site')}, budget {exact(problem.budget)}"
         f" on {LIMITED[problem.budget_counts]}"
     )
     heading += f", {counted(len(problem.scenarios), 'scenario')}" * bool(problem.scenarios)
-    printer = AmountPrinter(problem)
+    request = Request() if isinstance(result, Evaluation | Frontier) else Request.of(result)
+    words = wording(request, has_scenarios=bool(problem.scenarios))
+    printer = AmountPrinter(problem, request)
     match result:
         case Solution():
-            body = _solution(result, printer, remedy(name, result, budget))
+            body = _solution(result, printer, words, remedy(name, result, limits or {}))
             if policy:
-                title = f"The follower's {objective_of(result).wording.policy}"
+                title = f"The follower's {words.policy}"
                 body = blocks(body, policy_text(problem, result.policy, title))
         case Evaluation():
             body = _evaluation(result, printer)
         case LeastBudget():
-            body = _least_budget(result, printer)
+            body = _least_budget(result, printer, words)
         case Frontier():
             body = _frontier(result, printer)
         case BudgetCurve():
-            body = _budget_curve(result, printer)
+            body = _budget_curve(result, printer, words)
     if isinstance(result, Solution | Evaluation) and result.defence:
         body = blocks(defence_text(result.defence, len(problem.scenarios)), body)
     return blocks(heading, body)
 
 
-def _solution(result: Solution, printer: AmountPrinter, mending: str) -> str:
-    objective = objective_of(result)
-    words = objective.words(result)
+def _solution(result: Solution, printer: AmountPrinter, words: Wording, mending: str) -> str:
     largest = ", proved the largest of any optimal allocation" if result.margin_is_largest else ""
     items = [
         (
             "Value",
-            " ".join(filter(None, [objective.shown(result.value), words.value, _baseline(result)])),
+            " ".join(filter(None, [words.shown(result.value), words.value, _baseline(result)])),
         ),
         (
             "Pessimistic",
@@ -100,11 +100,11 @@ def _solution(result: Solution, printer: AmountPrinter, mending: str) -> str:
         *_robustness(result, "" if result.status == "infeasible" else largest),
         ("Status", _status(result)),
     ]
-    if not objective.is_mean and result.nominal_value is not None:
+    if not Request.of(result).is_mean and result.nominal_value is not None:
         where = "on average over the scenarios" if result.scenarios else "in the model"
         items.insert(1, ("Nominal", f"{number(result.nominal_value)} {where} as written"))
     if math.isfinite(result.value_bound):
-        items.append(("Bound", _bound(result)))
+        items.append(("Bound", _bound(result, words)))
     parts = [facts(items), _sites(printer.amounts(result), result), scenario_table(result)]
     parts += ["\n".join(filter(None, [_notes(result.notes), mending])), suspect_table(result)]
     if other := result.alternative:
@@ -151,11 +151,10 @@ def _status(result: Solution | LeastBudget) -> str:
     return f"{result.status}: {STATUS_WORDS[result.status]} ({result.seconds:.2f} s)"
 
 
-def _bound(result: Solution) -> str:
-    objective = objective_of(result)
+def _bound(result: Solution, words: Wording) -> str:
     source = "proven" if result.bound_is_proven else "only the solver's claim, not a proof"
-    bound, left = rounded_up(result.value_bound), rounded_up(objective.gap(result), 2)
-    return f"{bound} on {objective.words(result).bounded} (gap {left}, {source})"
+    bound, left = rounded_up(result.value_bound), rounded_up(Request.of(result).gap(result), 2)
+    return f"{bound} on {words.bounded} (gap {left}, {source})"
 
 
 def _notes(notes: Sequence[str]) -> str:
@@ -194,7 +193,7 @@ def _one_line(amounts: Mapping[str, str]) -> str:
 
 
 def _evaluation(result: Evaluation, printer: AmountPrinter) -> str:
-    mean = f"{Mean.phrase} " * bool(result.scenarios)
+    mean = f"{MEAN} " * bool(result.scenarios)
     items = [
         ("Value", f"{number(result.optimistic_value)} {mean}{_baseline(result)}"),
         (
@@ -254,7 +253,7 @@ def _guarantee(sure: Guarantee, printer: AmountPrinter) -> str:
     return f"{paragraph(text)}\n  {_one_line(printer.amounts(sure))}"
 
 
-def _least_budget(result: LeastBudget, printer: AmountPrinter) -> str:
+def _least_budget(result: LeastBudget, printer: AmountPrinter, words: Wording) -> str:
     if result.target is not None:
         aim = f"for a target of {exact(result.target)}"
     elif result.want:
@@ -264,15 +263,18 @@ def _least_budget(result: LeastBudget, printer: AmountPrinter) -> str:
         aim += " at this margin" * bool(result.min_margin)
     items = [
         ("Least budget" if result.status == "optimal" else "Cost", rounded_up(result.budget)),
-        ("Value", f"{number(result.value)}, {aim}"),
+        ("Value", f"{number(result.value)} {words.value}".rstrip() + f", {aim}"),
         *_payments(result),
     ]
     if result.margin is not None:
         items += [("Margin", rounded_down(result.margin)), ("", margin_meaning(result.margin))]
+    if result.stress is not None:
+        items.append(("Stress test", stress_sentence(result.stress)))
     items.append(("Status", _status(result)))
     if 0 < result.budget_bound < math.inf:
         items.append(("Bound", f"no budget below {rounded_down(result.budget_bound)} is enough"))
-    if result.target is None and not (result.want or result.min_margin):
+    is_plain = result.target is None and not (result.want or result.min_margin)
+    if is_plain and Request.of(result).is_optimistic:
         verdict = {
             True: "yes: within the full budget some optimal allocation has a positive margin",
             False: "no: within the full budget every optimal allocation has a margin of 0",
@@ -301,7 +303,7 @@ def _frontier(result: Frontier, printer: AmountPrinter) -> str:
     return _points(result, ("Margin", "Value", "Given up"), rows, meaning)
 
 
-def _budget_curve(result: BudgetCurve, printer: AmountPrinter) -> str:
+def _budget_curve(result: BudgetCurve, printer: AmountPrinter, words: Wording) -> str:
     digits = distinct_digits([point.value for point in result.points])
     rows = [
         (
@@ -316,7 +318,9 @@ def _budget_curve(result: BudgetCurve, printer: AmountPrinter) -> str:
         "A budget earns the value of the last row that it pays for, if the follower breaks ties in "
         "your favour. A margin costs more."
     )
-    return _points(result, ("Budget", "Value"), rows, meaning)
+    if words.value:
+        meaning = f"A budget earns the value of the last row that it pays for, {words.value}."
+    return blocks(_points(result, ("Budget", "Value"), rows, meaning), _notes(result.notes))
 
 
 def _paid(point: FrontierPoint | BudgetPoint, result: Frontier | BudgetCurve) -> list[str]:

@@ -11,6 +11,9 @@ import numpy as np
 from reward_design.arrays import Floats
 from reward_design.design.core.instance import MANY_SITES
 from reward_design.design.core.region import Region
+from reward_design.design.reductions.posing import Posed, pose
+from reward_design.design.reductions.wishes import wished
+from reward_design.design.request.options import Request
 from reward_design.display.numbers import DIGITS, exact, number, rounded, rounded_down, rounded_up
 from reward_design.follower.best import pessimistic_value
 from reward_design.problem import Problem
@@ -23,10 +26,7 @@ from reward_design.results import (
     LeastBudget,
     Solution,
 )
-from reward_design.tasks.objectives.base import Objective, objective_of
-from reward_design.tasks.payments import response_at
 from reward_design.tasks.session import Session, session
-from reward_design.tasks.wishing import wishing
 from reward_design.tolerances import ADMISSIBLE
 
 Allocated: TypeAlias = Solution | Evaluation | LeastBudget | FrontierPoint | BudgetPoint | Guarantee
@@ -43,8 +43,9 @@ class _Claim:
     value: float | None = None
     pessimistic: float | None = None
     margin: float | None = None
-    objective: Objective | None = None
+    request: Request | None = None
     """What the value is, where it is not the optimistic mean."""
+    own_optima: tuple[float, ...] = ()
     wishes: Mapping[str, str] | None = None
     """If given, the values are about these in place of the leader's own."""
     budget: float | None
@@ -56,11 +57,13 @@ class AmountPrinter:
 
     An optimum often lies on a tie, where rounding would lose it, so the follower is solved again at
     each rounding. One printer spends a fixed effort on that. Past it, amounts are printed in full.
-    `problem` must have the budget that the results were found under.
+    `problem` must have the budget that the results were found under, and a budget curve's points
+    need its `request`.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, request: Request | None = None) -> None:
+        self._problem, self._request = problem, request or Request()
+        self._posed: dict[Request, Posed] = {}
         self._solve_cost = self._least_cost = problem.model.n_pairs + _OVERHEAD
         self._effort: float = _EFFORT
 
@@ -83,12 +86,13 @@ class AmountPrinter:
             case Guarantee():
                 return result.witness or {}, _Claim(pessimistic=result.witness_value, budget=None)
             case Solution() if not result.reward_margin:
-                objective = objective_of(result)
+                request = Request.of(result)
                 return result.allocation, _Claim(
                     value=result.value,
                     pessimistic=result.pessimistic_value,
                     margin=result.margin,
-                    objective=None if objective.is_mean else objective,
+                    request=None if request.is_mean else request,
+                    own_optima=result.own_optima,
                     budget=result.budget,
                 )
             case FrontierPoint():
@@ -96,7 +100,18 @@ class AmountPrinter:
                 return result.allocation, claim
             case LeastBudget() | BudgetPoint():
                 budget = min(budget, float(rounded_up(result.budget)))
-                claim = _Claim(value=result.value, budget=budget)
+                request = Request.of(result) if isinstance(result, LeastBudget) else self._request
+                if not request.is_mean and isinstance(result, LeastBudget) and result.want:
+                    return result.allocation, None
+                if not request.is_mean and request.bounds == "value":
+                    margin = result.margin if isinstance(result, LeastBudget) else None
+                    claim = _Claim(
+                        value=result.value, margin=margin, request=request, budget=budget
+                    )
+                    return result.allocation, claim
+                claim = _Claim(
+                    value=result.value, request=None if request.is_mean else request, budget=budget
+                )
                 if isinstance(result, LeastBudget) and result.want:
                     claim = replace(claim, value=0.0, wishes=result.want)
                 if isinstance(result, LeastBudget) and result.margin is not None:
@@ -136,21 +151,28 @@ class AmountPrinter:
         def same(found: float, shown: float | None) -> bool:
             return shown is None or number(found, digits) == number(shown, digits)
 
-        objective = claim.objective
-        if objective and self._effort < objective.effort * self._solve_cost:
+        request = claim.request
+        if request and self._effort < request.effort * self._solve_cost:
             return False
-        run = self._run if objective is None else objective.prepared(self._run)
+        posed = None if request is None else self._pose(request, claim.own_optima)
+        instance = posed.written.instance if posed else self._run.instance
         if claim.wishes:
-            run, self._effort = wishing(run, claim.wishes), self._effort - 2 * self._solve_cost
-        instance = run.instance
+            instance = instance.with_model(*wished(model, self._problem, claim.wishes))
+            self._effort -= 2 * self._solve_cost
         self._effort -= self._solve_cost
-        response = response_at(run, y, claim.budget)
-        if claim.budget is not None and instance.cost(response) > claim.budget * (1 + ADMISSIBLE):
+        response = instance.paying_at_most(claim.budget).respond(y)
+        if posed is None:
+            value, cost = response.value, instance.cost(response)
+        else:
+            self._effort -= posed.request.effort * self._solve_cost
+            outcome = posed.outcome(y, claim.budget)
+            value, cost = outcome.value, posed.cost(y, outcome)
+        if claim.budget is not None and cost > claim.budget * (1 + ADMISSIBLE):
             return False
         worst = response.value if claim.pessimistic is None else pessimistic_value(response)
         if not same(worst, claim.pessimistic):
             return False
-        if claim.margin is not None and not margin_is_settled and not instance.is_wide:
+        if claim.margin is not None and not margin_is_settled and instance.has_columns:
             region = Region.of(instance.mdp, response)
             if margin_cost > _CHEAP_MARGIN:
                 margin = region.margin_limit  # the claim is 0 here, which a limit of 0 confirms
@@ -159,10 +181,13 @@ class AmountPrinter:
                 margin = region.margin().radius
             if rounded_down(margin) != rounded_down(claim.margin):
                 return False
-        if objective is None:
-            return same(response.value, claim.value)
-        self._effort -= objective.effort * self._solve_cost
-        return same(objective.measure(run, y).value, claim.value)
+        return same(value, claim.value)
+
+    def _pose(self, request: Request, own_optima: tuple[float, ...]) -> Posed:
+        if request not in self._posed:
+            query = self._run.query
+            self._posed[request] = pose(self._problem, query, request, own_optima=own_optima)
+        return self._posed[request]
 
     @cached_property
     def _run(self) -> Session:

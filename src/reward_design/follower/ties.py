@@ -56,7 +56,8 @@ def trades_at(response: BestResponse, payout: Payout, slack: float, clock: Clock
     """`response` is the leader's best. Values within `slack` count as the same."""
     ties = _Ties(response, payout, slack, clock)
     ties.branch(_FEW_BRANCHES)
-    if ties.open and not ties.sweep():
+    is_a_sum = len(response.mdp.starts.rule.shift) == 1  # which the forward pass needs
+    if ties.open and not (is_a_sum and ties.sweep()):
         ties.branch(_MOST_BRANCHES)
     return Trades(ties.found, max((bound for bound, _ in ties.open), default=-math.inf))
 
@@ -70,7 +71,7 @@ class _Ties:
         self._own = Trade(response.value, payout.of(response), response.policy)
         self.found: list[Trade] = self._undominated([self._own])
         has_choice = np.count_nonzero(self._tied) > self._mdp.n_states and self._own.cost > 0
-        self.open: list[tuple[float, Bools]] = [(response.value, self._tied)] * bool(has_choice)
+        self.open: list[tuple[float, Bools]] = [(response.value, self._tied)] if has_choice else []
 
     def _undominated(self, points: Iterable[T], slack: float | None = None) -> list[T]:
         kept: list[T] = []

@@ -14,6 +14,7 @@ from reward_design.analysis.spreads import spreads
 from reward_design.analysis.sweeps import Kind, sweep
 from reward_design.analysis.traffic import Routes
 from reward_design.arrays import Floats
+from reward_design.design.request.options import MAX_DRAWS, as_errors, positive
 from reward_design.errors import InputError
 from reward_design.plots.curves import draw_budget_curve, draw_frontier, draw_sweep
 from reward_design.plots.doubt import draw_scenarios, draw_spreads
@@ -28,7 +29,7 @@ from reward_design.problem.values import as_list, as_name, as_number, as_whole, 
 from reward_design.results import BudgetCurve, Frontier, Result, Solution
 from reward_design.tasks import stressing
 from reward_design.tasks.explain import UNMEASURED, judge
-from reward_design.tasks.session import positive, session
+from reward_design.tasks.session import session
 
 Allocation: TypeAlias = Iterable[float] | Mapping[Any, float] | Result
 """Amounts in site order, a mapping from sites to amounts, or a result that has an allocation."""
@@ -167,10 +168,12 @@ def value_spread(
 
     The draws are those of `evaluate` with the same options.
     """
-    errors = stressing.as_errors(noise, overlook, seed)
-    count = as_whole(draws, "draws", 1, stressing.MAX_DRAWS)
+    errors = as_errors(noise, overlook, seed)
+    count = as_whole(draws, "draws", 1, MAX_DRAWS)
     with session(problem, time_limit=time_limit) as run:
         found = spreads(run, _labelled(problem, allocations), errors, count)
+    if found is None:
+        raise InputError("time limit: it left no time for a single draw. Give a longer one.")
     return figure_of(draw_spreads(found, ax))
 
 

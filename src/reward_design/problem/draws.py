@@ -74,7 +74,8 @@ class Draws:
     """
 
     def __init__(self, problem: Problem, errors: Errors) -> None:
-        refuse_loops(problem.model, "noise or overlook")
+        if errors.noise:
+            refuse_loops(problem.model, "noise")
         self.errors, self.model = errors, problem.model
         self._parts = [_Outcomes(world) for world in problem.worlds] if errors.noise else []
         self.actions = list(dict.fromkeys(a for w in problem.worlds for a in w.table.actions))

@@ -88,6 +88,12 @@ class Model:
         """Each scenario's share of the mean."""
         return np.ones(1) if self.blocks is None else self.blocks.weights
 
+    def with_sites(self, chosen: Ints) -> "Model":
+        """For allocations that give the other sites nothing."""
+        sites = csr.canonical(self.sites[:, chosen])
+        cost, cap, whole = self.cost[chosen], self.cap[chosen], self.whole[chosen]
+        return replace(self, sites=sites, cost=cost, cap=cap, whole=whole)
+
     def paid(self, allocation: Floats) -> Floats:
         """The follower's reward for each pair under an allocation."""
         return self.reward + self.sites @ allocation

@@ -9,6 +9,8 @@ import numpy as np
 
 from reward_design.analysis.spreads import Spreads
 from reward_design.arrays import Floats
+from reward_design.design.request.options import Request
+from reward_design.design.request.wording import Wording, wording
 from reward_design.display.amounts import AmountPrinter
 from reward_design.display.markup import Html
 from reward_design.problem import Problem
@@ -26,7 +28,6 @@ from reward_design.results import (
 )
 from reward_design.tasks.defence import defence_of
 from reward_design.tasks.explain import NOT_ROBUST
-from reward_design.tasks.objectives.base import Objective, Wording, objective_of
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,12 @@ class Case:
     result_source: str | None
 
     @cached_property
-    def objective(self) -> Objective:
-        return objective_of(self.result)
+    def request(self) -> Request:
+        return Request.of(self.result)
 
     @cached_property
     def words(self) -> Wording:
-        return self.objective.words(self.result)
+        return wording(self.request, has_scenarios=bool(self.result.scenarios))
 
     @property
     def has_costly_tie(self) -> bool:

@@ -71,7 +71,7 @@ def spread(case: Case, found: Comparison) -> Panel:
         intro = f"Worth measuring better: in the worst draws of the {found.plans[0].label},"
         details = join(tag("p", intro), bullets(map(suspect_sentence, found.suspects)))
     panel = Panel(TITLES["spread"], text, details=details)
-    if len(found.plans) == 1 and not case.counts_payout:
+    if len(found.plans) == 1:
         panel.warning = "Cut short for time: no other plan was looked for."
     elif not found.spreads.is_complete:
         panel.warning = f"Cut short for time: there are only {found.plans[0].stress.draws:,} draws."

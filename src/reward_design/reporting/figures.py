@@ -116,8 +116,8 @@ class _Study:
         result = self._result
         applies = (
             self._case.is_saved
-            and self._case.objective.is_mean
-            and self._case.objective.bounds == "value"
+            and self._case.request.is_mean
+            and self._case.request.bounds == "value"
         )
         slack = result.tolerance * max(abs(value), 1.0)
         if applies and result.bound_is_proven and value > result.value_bound + slack:
@@ -164,7 +164,7 @@ class _Study:
 
     def guarantees(self, share: float) -> None:
         result = self._result
-        worst, is_mean = self._case.mean_pessimistic, self._case.objective.is_mean
+        worst, is_mean = self._case.mean_pessimistic, self._case.request.is_mean
         gain = worst - result.baseline_value if is_mean else 0.0
         if math.isinf(result.margin) or (gain <= 0 and is_mean):
             self.findings.guarantees = ()

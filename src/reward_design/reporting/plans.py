@@ -6,6 +6,8 @@ The rival of a hedged answer is the plain optimum, and that of any other is the 
 from typing import Any
 
 from reward_design.analysis.spreads import spreads
+from reward_design.design.reductions.posing import pose
+from reward_design.design.request.options import Request
 from reward_design.problem.allocation import as_vector
 from reward_design.problem.draws import Errors
 from reward_design.reporting.case import Case, Comparison, Plan
@@ -25,45 +27,49 @@ def compared(case: Case, schedule: Schedule) -> Comparison | None:
     """None if there is no time for it, or if errors in the model could make a loop free."""
     if case.problem.model.loops is not None:
         return None
-    result, objective = case.result, case.objective
-    errors = objective.errors or Errors(stressing.USUAL_NOISE, 0.0, result.seed)
-    is_plain = objective.is_optimistic and objective.bounds == "value"
-    own = "hedged plan" if objective.errors else "exact optimum" if is_plain else "plan asked for"
+    result, request = case.result, case.request
+    errors = request.errors or Errors(stressing.USUAL_NOISE, 0.0, result.seed)
+    is_plain = request.is_optimistic and request.bounds == "value"
+    own = "hedged plan" if request.errors else "exact optimum" if is_plain else "plan asked for"
     own = "best found" if is_plain and result.status != "optimal" else own
     results = {own: result}
     if rival := _rival(case, schedule, errors):
         plain = "exact optimum" if rival.status == "optimal" else "best found as written"
-        results[plain if objective.errors else "hedged plan"] = rival
+        results[plain if request.errors else "hedged plan"] = rival
     if (seconds := schedule.allow(_DRAWS)) is None:
         return None
     xs = {label: as_vector(case.problem, each) for label, each in results.items()}
     with session(case.problem, None, result.tolerance, seconds, **case.effort(schedule)) as opened:
-        run = objective.rule.applied(opened)
-        found = spreads(run, xs, errors, stressing.USUAL_DRAWS)
+        rule = Request(objective=request.objective)
+        run = opened.on(
+            pose(case.problem, opened.query, rule, own_optima=result.own_optima).written
+        )
+        if (found := spreads(run, xs, errors, stressing.USUAL_DRAWS, request.temperature)) is None:
+            return None
         verdicts = {label: judge(run, x, UNMEASURED) for label, x in xs.items()}
         plans = [
             Plan(label, each, verdicts[label].response.value, found.summary(label))
             for label, each in results.items()
         ]
-        falls = stressing.collapses(run, found.draws, case.x, found.values[own])
+        falls = stressing.collapses(run, found.tests[own])
         gain = plans[0].as_written - run.instance.respond(0 * case.x).value
     is_better = falls and plans[-1].stress.low > plans[0].stress.low + _CLEARLY * gain
     return Comparison(
         plans=plans,
-        advised=plans[-1] if is_better and not objective.errors else plans[0],
+        advised=plans[-1] if is_better and not request.errors else plans[0],
         collapses=falls,
         spreads=found,
-        suspects=suspects(case.problem, found.draws, case.x, found.values[own]),
+        suspects=suspects(case.problem, found.draws, case.x, found.values[own], schedule.clock),
         scenarios={label: verdict.scenarios for label, verdict in verdicts.items()},
     )
 
 
 def _rival(case: Case, schedule: Schedule, errors: Errors) -> Solution | None:
-    if case.counts_payout or (seconds := schedule.allow(_RIVAL)) is None:
+    if (seconds := schedule.allow(_RIVAL)) is None:
         return None
     result = case.result
-    options: dict[str, Any] = case.objective.hedging(errors.noise) | {"seed": errors.seed}
-    if case.objective.errors:
-        options = {"objective": result.objective}
+    options: dict[str, Any] = case.request.hedged(errors.noise) | {"seed": errors.seed}
+    if case.request.errors:
+        options = case.request.unhedged()
     options |= {"tolerance": result.tolerance, "max_sites": result.max_sites}
     return solve(case.problem, time_limit=seconds, **options, **case.effort(schedule))

@@ -76,7 +76,7 @@ def _assumptions(case: Case) -> list[str]:
     if problem.horizon is not None:
         assumptions.append("The maps add the visits of all steps together.")
     if case.is_saved:
-        trusted = ", but for its guarantee" * math.isinf(case.objective.effort)
+        trusted = ", but for its guarantee" * math.isinf(case.request.effort)
         assumptions.append(f"The saved values and margin were confirmed on this problem{trusted}.")
     return assumptions
 
@@ -88,7 +88,7 @@ def _commands(case: Case) -> list[str]:
         "budget": result.budget if result.budget != case.own_budget else None,
         "budget_counts": result.budget_counts if result.budget_counts != case.own_counts else None,
         "max_sites": result.max_sites,
-        **vars(case.objective.request),
+        **vars(case.request),
         "tolerance": None if result.tolerance == DEFAULT_TOLERANCE else result.tolerance,
     }
     effort = {key: value for key, value in options.items() if key not in solved}

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from reward_design.design import plan
+from reward_design.design.query import Answer
+from reward_design.design.reductions.posing import pose
+from reward_design.design.request.options import Request
 from reward_design.errors import InputError, quote
 from reward_design.formats.result_file import load_result
 from reward_design.formats.text import FilePath, label
 from reward_design.problem import Problem
 from reward_design.problem.allocation import as_vector
 from reward_design.results import Solution
-from reward_design.tasks.objectives.base import Answer, Objective, objective_of
-from reward_design.tasks.objectives.exact import WidestMargin
 from reward_design.tasks.payments import payments
 from reward_design.tasks.session import session
 from reward_design.tasks.solving import figures
@@ -34,17 +36,18 @@ def checked(problem: Problem, given: Solution | FilePath, options: Mapping[str, 
             f"{where}: a report needs the result of solve, not a {type(result).__name__}."
         )
     try:
-        objective = objective_of(result)
+        request = Request.of(result)
+        plan.check(request.features)
     except InputError as error:
         raise mismatch(f"{where}: this result", str(error).rstrip(".")) from None
-    saved = {name: getattr(result, name) for name in _SAVED_OPTIONS} | vars(objective.request)
+    saved = {name: getattr(result, name) for name in _SAVED_OPTIONS} | vars(request)
     for name, value in saved.items():
         if options.get(name, value) not in (value, "auto"):
             raise InputError(
                 f"{where}: it was not solved with {name.replace('_', ' ')} {quote(options[name])}. "
                 "Leave that option out, or leave the result out to solve afresh."
             )
-    if difference := _difference(problem, result, objective):
+    if difference := _difference(problem, result, request):
         raise mismatch(f"{where}: this result", difference)
     if result.payout is None:  # it was saved before results had one
         x, visits = (as_vector(problem, each) for each in (result.allocation, result.visits))
@@ -60,7 +63,7 @@ def mismatch(subject: str, difference: str) -> InputError:
     )
 
 
-def _difference(problem: Problem, result: Solution, objective: Objective) -> str | None:
+def _difference(problem: Problem, result: Solution, request: Request) -> str | None:
     names = [site.name for site in problem.sites]
     if strangers := sorted(result.allocation.keys() - names):
         return f"the problem has no site {quote(strangers[0])}"
@@ -70,25 +73,27 @@ def _difference(problem: Problem, result: Solution, objective: Objective) -> str
     model, x = problem.model, as_vector(problem, result.allocation)
     if [s.name for s in result.scenarios] != [s.name for s in problem.scenarios]:
         return "its scenarios are not the problem's"
-    if math.isinf(objective.effort):  # its value is a proof, which like the bound is not repeated
-        if result.value > result.pessimistic_value + _SAME_VALUE * max(abs(result.value), 1.0):
+    if math.isinf(request.effort):  # its value is a proof, which like the bound is not repeated
+        most = result.pessimistic_value + _SAME_VALUE * max(abs(result.value), 1.0)
+        if result.value > most and not request.has_draws:
             return "it guarantees more than its pessimistic value"
-        objective, nominal = WidestMargin(objective.request), result.nominal_value or 0.0
-        result = replace(result, value=nominal, baseline_value=math.nan)
+        request = Request(objective=request.objective)
+        result = replace(result, value=math.nan, baseline_value=math.nan)
     with session(problem, result.budget, result.tolerance, None, result.max_sites) as opened:
-        run = objective.prepared(opened)
-        instance = run.instance
-        is_inside = np.allclose(instance.space.fit(x), x, rtol=1e-9, atol=0)
-        if not (is_inside and instance.affords(instance.respond(x))):
+        posed = pose(problem, opened.query, request, own_optima=result.own_optima)
+        is_inside = np.allclose(posed.query.instance.space.fit(x), x, rtol=1e-9, atol=0)
+        if not is_inside or posed.cost(x, posed.outcome(x)) > posed.query.instance.allowance:
             return "its amounts break the budget, a site's largest amount or the limit on sites"
-        fresh = replace(result, **figures(run, objective, Answer(x, math.inf, result.status)))
-        baseline = objective.measure(run, 0 * x).value
+        answer = Answer(x, math.inf, result.status)
+        fresh = replace(result, **figures(opened.on(posed.written), posed, answer))
+        baseline = posed.outcome(0 * x).value
     value, follower = fresh.value, fresh.follower_value
     leader = _SAME_VALUE * max(abs(value), abs(baseline), float(np.abs(model.leader).max()))
     paid = _SAME_VALUE * max(abs(follower), float(np.abs(model.paid(x)).max()))
     margin = paid + (_SAME_MARGIN * fresh.margin if math.isfinite(fresh.margin) else 0.0)
     for name, claimed, found, slack in (
         ("value", result.value, value, leader),
+        ("nominal value", _or_nan(result.nominal_value), _or_nan(fresh.nominal_value), leader),
         ("pessimistic value", result.pessimistic_value, fresh.pessimistic_value, leader),
         ("value with nothing allocated", result.baseline_value, baseline, leader),
         (

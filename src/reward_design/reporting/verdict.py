@@ -101,8 +101,8 @@ def _placing(case: Case) -> Html:
 
 def _rough_amounts(case: Case) -> dict[str, str] | None:
     """Shorter amounts that lie well inside the margin or the noise, if there are any."""
-    result, is_hedged = case.result, bool(case.objective.errors and case.objective.errors.noise)
-    for digits in range(4, 7) if case.objective.is_optimistic or is_hedged else ():
+    result, is_hedged = case.result, bool(case.request.errors and case.request.errors.noise)
+    for digits in range(4, 7) if case.request.is_optimistic or is_hedged else ():
         rounded = {site: number(amount, digits) for site, amount in result.allocation.items()}
         moved = sum(
             abs(float(rounded[site]) - amount) for site, amount in result.allocation.items()
@@ -129,7 +129,7 @@ def _outcome(case: Case) -> str:
         text = f"The value to you, the leader, is {value} with nothing spent."
         if budget == 0:
             return f"The budget is 0. {text}"
-        if result.status == "optimal" and case.objective.bounds == "value":
+        if result.status == "optimal" and case.request.bounds == "value":
             return f"{text} Nothing within the budget of {short(budget)} does better."
         return text
     share = "all" if short(case.cost) == short(budget) else short(case.cost)
@@ -139,7 +139,7 @@ def _outcome(case: Case) -> str:
         return f"{text}leaves the value to you, the leader, at {value}: the same as doing nothing."
     verb = "raises" if result.value > result.baseline_value else "lowers"
     text += f"{verb} the value to you, the leader, from {baseline} to {value}"
-    if case.has_costly_tie and case.objective.is_optimistic:
+    if case.has_costly_tie and case.request.is_optimistic:
         return f"{text} at best: the result is not robust."
     return f"{text}."
 
@@ -167,7 +167,7 @@ def _value(case: Case) -> Html:
         )
     else:
         sentences.append("No tie in the follower's choices lowers the value.")
-    return _card("Value", in_full(case.objective.shown(result.value)), *sentences)
+    return _card("Value", in_full(case.words.shown(result.value)), *sentences)
 
 
 def _margin(case: Case) -> Html:
@@ -191,7 +191,7 @@ def _proof(case: Case) -> Html:
     result = case.result
     is_optimal, is_proven = result.status == "optimal", result.bound_is_proven
     figure = {"optimal": "Optimal", "infeasible": "Cannot be met"}.get(result.status, "Best found")
-    rivals, gap = "No allocation within the budget", case.objective.gap(result)
+    rivals, gap = "No allocation within the budget", case.request.gap(result)
     if result.max_sites is not None:
         rivals += f" on at most {counted(result.max_sites, 'site')}"
     sentences = [] if is_optimal else [f"{STATUS_WORDS[result.status].capitalize()}."]
@@ -201,7 +201,7 @@ def _proof(case: Case) -> Html:
         if not is_optimal and gap > 0:
             bound += f", a gap of {rounded_up(gap, 2)}"
         sentences.append(f"{bound}." if is_proven else f"{bound}, by the outside solver's claim.")
-    if is_optimal and case.objective.is_optimistic and math.isfinite(result.margin):
+    if is_optimal and case.request.is_optimistic and math.isfinite(result.margin):
         sentences.append(
             "No optimal one has a larger margin."
             if result.margin_is_largest

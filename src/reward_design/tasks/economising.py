@@ -6,25 +6,33 @@ from typing import Any, Literal
 
 import numpy as np
 
-from reward_design.design.core.region import Region
+from reward_design.arrays import Floats
+from reward_design.design import planner
+from reward_design.design.engines.teaching.program import respond_to_many
 from reward_design.design.goals.margin import is_safe
-from reward_design.design.questions.curves import LeastCost, least_cost
-from reward_design.design.questions.least_safe_cost import least_safe_cost
+from reward_design.design.proof import left_open
+from reward_design.design.query import LeastCost
+from reward_design.design.reductions.nominees import about
+from reward_design.design.reductions.posing import Posed, pose
+from reward_design.design.request.options import Request
 from reward_design.errors import InputError
-from reward_design.follower.best import BestResponse, pessimistic_value
+from reward_design.follower.best import BestResponse
 from reward_design.follower.mdp import Mdp
 from reward_design.problem import Problem
+from reward_design.problem.draws import Draws
 from reward_design.problem.labels import named
 from reward_design.problem.values import as_number
 from reward_design.problem.wishes import as_wishes
-from reward_design.results import LeastBudget
+from reward_design.results import LeastBudget, Stress
 from reward_design.runtime.clock import ProgressCallback
-from reward_design.tasks.explain import ONLY_A_SHORTLIST, none_within, remedy_for
-from reward_design.tasks.payments import payments, remarks, response_at, searchable
+from reward_design.tasks import stressing
+from reward_design.tasks.explain import none_within, remedy_for
+from reward_design.tasks.payments import payments, remarks
 from reward_design.tasks.session import Session, session
-from reward_design.tasks.wishing import avoided, broken_wish, endless, taught, unmet, wishing
-from reward_design.tolerances import DEFAULT_TOLERANCE, SAME_MARGIN
+from reward_design.tasks.wishing import avoided, broken_wish, endless, lesson_notes, unmet
+from reward_design.tolerances import DEFAULT_TOLERANCE
 
+_SEARCHING = 0.85  # of the time, where a stress test is to follow
 _ON_A_TIE = "A cheapest allocation sits on a tie, so any less or any misjudgement may lose it."
 
 
@@ -39,14 +47,21 @@ def least_budget(
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = 60.0,
     max_sites: int | None = None,
+    tau: float | None = None,
+    objective: Literal["mean", "worst"] = "mean",
+    noise: float | None = None,
+    overlook: float | None = None,
+    draws: int | None = None,
+    seed: int = 0,
     workers: int = 1,
     scheduler: Any = None,
     progress: ProgressCallback | None = None,
 ) -> LeastBudget:
-    """The cheapest allocation that reaches the best optimistic value, or `target`.
+    """The cheapest allocation that reaches the best value, or `target`.
 
-    With none of the first three options, the result also says whether an optimal allocation with a
-    positive margin (an optimal interior allocation) exists. The others are those of `solve`.
+    For the plain optimum the result also says whether an optimal allocation with a positive margin
+    (an optimal interior allocation) exists. The options after the first three are those of `solve`.
+    With `noise` or `overlook`, a mean that reaches the target must do so on other draws too.
 
     Args:
         min_margin: The allocation must have this margin, and values are pessimistic ones. With no
@@ -64,86 +79,98 @@ def least_budget(
     margin = None if min_margin is None else as_number(min_margin, "min margin", low=0)
     if want is not None and target is not None:
         raise InputError("Cannot combine wanted actions with a target. Leave one of them out.")
+    request = Request(
+        min_margin=margin or None,
+        tau=tau,
+        objective=objective,
+        noise=noise,
+        overlook=overlook,
+        draws=draws,
+        seed=seed,
+    ).checked(takes_regret=False)
     effort = time_limit, max_sites, workers, scheduler, progress
-    with session(problem, budget, tolerance, *effort, budget_counts) as run:
-        wishes = None if want is None else as_wishes(run.problem, want)
-        run = run if wishes is None else wishing(run, wishes)
-        lesson = taught(run, margin) if wishes else None
-        if lesson is None:
-            least = _searched(run := searchable(run), 0.0 if wishes else target, margin)
-            response, notes = response_at(run, least.found.x, -least.found.score), list[str]()
-        else:
-            least, response, notes = lesson
-        value = pessimistic_value(response) if margin else response.value
+    with session(problem, budget, tolerance, *effort, budget_counts) as opened:
+        wishes = None if want is None else as_wishes(opened.problem, want)
+        posed = pose(opened.problem, opened.query, request, wishes=wishes)
+        run = opened.on(posed.written)
+        with posed.timed(run.clock.part(_SEARCHING) if request.errors else run.clock):
+            least = planner.cheapest(posed, target if wishes is None else 0.0)
+        x, cost = least.found.x, 0.0 - least.found.score
+        response = _response(run, least)
         measured = _margin(run, response, margin) if margin else None
-        if measured is not None and not is_safe(measured, margin or 0.0):
-            notes += _refusal(run, least, f"has a margin of {margin:g}", "Ask for less")
-            least = replace(least, status="unproved") if least.status == "optimal" else least
-        elif lesson is None:
-            notes += _shortcomings(run, least, response, target, margin, bool(wishes))
-        cost, is_met = run.instance.cost(response), least.status != "infeasible"
-        if cost > 0 and is_met and not (notes or margin or run.instance.space.is_discrete):
-            notes.append(_ON_A_TIE)
-        if wishes and not is_met:
-            notes = endless(run, wishes) or notes
-        elif wishes and lesson is None:
-            notes += avoided(run, response)
-        if least.interior_exists is None and target is None and not (margin or wishes):
-            notes.append(
-                "The search ended before it showed whether an optimal allocation has a margin."
+        if margin and measured is not None and not is_safe(measured, margin):
+            notes = _refusal(run, least, f"has a margin of {margin:g}", "Ask for less")
+            least = (
+                least
+                if least.status == "infeasible"
+                else replace(least, status=left_open(least.status))
             )
-        visits = np.abs(run.instance.mdp.site_visits(response.policy, run.problem.model.weights))
+        elif wishes:
+            notes = _on_wishes(run, posed, least, response)
+        else:
+            notes = _on_a_target(run, least, target, margin)
+        if wishes and least.status == "infeasible":
+            notes = endless(run, wishes) or notes
+        is_plain = target is None and not (margin or wishes) and request.is_optimistic
+        notes += _caveats(run, posed, least, is_plain=is_plain, has_notes=bool(notes))
+        if wishes and least.lesson is None and least.status != "infeasible":
+            notes += avoided(run, response)
+        visits = _visits(run, posed, least, response)
+        stress = _stress(opened if wishes else run, posed.request, x, notes)
         return LeastBudget(
             status=least.status,
-            budget=cost + 0.0,
+            budget=cost,
             budget_bound=min(least.least_possible, cost)
             if least.status == "optimal"
             else least.least_possible,
-            allocation=named(problem, response.x),
-            value=(_own_value(run, response) if wishes else value) + 0.0,
+            allocation=named(problem, x),
+            value=_value(opened, posed, least, response) + 0.0,
             target=target,
-            interior_exists=least.interior_exists,
+            interior_exists=least.interior_exists if is_plain else None,
             notes=(*notes, *remarks(run, response)),
             visits=named(problem, visits),
-            **payments(run.problem, response.x, visits),
+            **payments(run.problem, x, visits),
             min_margin=margin,
             margin=measured,
             want=wishes,
+            **posed.request.worlds,
+            stress=stress,
+            statistics=run.instance.ledger.statistics(),
             seconds=run.clock.seconds,
         )
 
 
-def _searched(run: Session, target: float | None, margin: float | None) -> LeastCost:
-    if margin:
-        least = least_safe_cost(run.instance, run.workers, run.tolerance, target, margin)
-    else:
-        least = least_cost(run.instance, run.workers, run.tolerance, target)
-    is_free = target is not None and least.found.score == 0 and least.found.value >= target
-    if least.status == "unproved" and is_free:  # no site that was left out can cost less
-        least = replace(least, status="optimal")
-    return _tidied(run, least, margin or 0.0) if run.instance.space.payout else least
+def _response(run: Session, least: LeastCost) -> BestResponse:
+    """The exact follower's in the problem as written, with ties broken as the cost assumes."""
+    if least.lesson is not None:
+        return respond_to_many(run.instance.mdp, least.found.x, least.lesson.plan)
+    return run.instance.paying_at_most(-least.found.score).respond(least.found.x)
 
 
-def _tidied(run: Session, least: LeastCost, margin: float) -> LeastCost:
-    """With no more than it needs of the amounts that cost nothing, such as charges."""
-    instance, found = run.instance, least.found
-    before = response_at(run, found.x, -found.score)
-    if not found.x[instance.space.under(instance.mdp, before.worth).cost == 0].any():
-        return least
-    placed = Region.of(instance.mdp, before).cheapest(
-        instance.space, run.clock.overtime(), support=found.x > 0, radius=margin
-    )
-    if placed.x is None:
-        return least
-    after = response_at(run, placed.x, -found.score)
-    value, reached = (pessimistic_value(one) if margin else one.value for one in (before, after))
-    is_as_good = (
-        reached >= value - run.precision.slack(value)
-        and instance.cost(after) <= -found.score * (1 + SAME_MARGIN / 100)
-        and instance.affords(after)
-        and (not margin or is_safe(instance.margin(after).radius, margin))
-    )
-    return replace(least, found=replace(found, x=placed.x)) if is_as_good else least
+def _visits(run: Session, posed: Posed, least: LeastCost, response: BestResponse) -> Floats:
+    if posed.query.instance is not run.instance:
+        return posed.outcome(least.found.x, -least.found.score).visits
+    return np.abs(run.instance.mdp.site_visits(response.policy, run.problem.model.weights))
+
+
+def _value(opened: Session, posed: Posed, least: LeastCost, response: BestResponse) -> float:
+    """With wishes, what the follower's response earns by the problem's own leader reward."""
+    if "wishes" not in posed.features:
+        return least.found.value
+    if posed.query.instance is not posed.written.instance:
+        own = pose(opened.problem, opened.query, posed.request)
+        return own.outcome(least.found.x).value
+    model, pairs = opened.problem.model, response.mdp.source[response.policy]
+    return float(np.dot(Mdp.of(model).occupancy(pairs), model.leader[pairs]))
+
+
+def _stress(run: Session, request: Request, x: Floats, notes: list[str]) -> Stress | None:
+    if request.errors is None:
+        return None
+    draws, count = Draws(run.problem, request.errors), stressing.USUAL_DRAWS
+    [test] = stressing.tests(run, draws, [x], count, request.temperature)
+    notes += stressing.cut_short(test, count)
+    return test.summary
 
 
 def _margin(run: Session, response: BestResponse, asked: float) -> float:
@@ -152,38 +179,48 @@ def _margin(run: Session, response: BestResponse, asked: float) -> float:
     return max(radius, asked) if is_safe(radius, asked) else radius
 
 
-def _shortcomings(
-    run: Session,
-    least: LeastCost,
-    response: BestResponse,
-    target: float | None,
-    margin: float | None,
-    has_wishes: bool,
+def _on_a_target(
+    run: Session, least: LeastCost, target: float | None, margin: float | None
 ) -> list[str]:
+    if target is None or least.found.value >= target - run.precision.tolerance(target):
+        return []
     safely = f" with a margin of {margin:g}" if margin else ""
-    if has_wishes and not margin:
-        notes = unmet(run, response, least.status)
-    elif has_wishes and least.found.value < -run.precision.tolerance(0.0):
-        notes = _refusal(run, least, f"grants every wish{safely}", "Ask for a smaller margin")
-        notes.append(broken_wish(run, response, least.status))
-    elif target is not None and least.found.value < target - run.tolerance:
-        notes = _refusal(run, least, f"reaches {target:.9g}{safely}", "Lower the target")
-    else:
-        notes = []
-    is_listed = any(ONLY_A_SHORTLIST in note for note in notes)
-    return [
-        *filter(None, notes),
-        *[ONLY_A_SHORTLIST] * (least.status == "unproved" and not is_listed),
-    ]
+    return _refusal(run, least, f"reaches {target:.9g}{safely}", "Lower the target")
+
+
+def _on_wishes(run: Session, posed: Posed, least: LeastCost, response: BestResponse) -> list[str]:
+    if least.lesson is not None:
+        return lesson_notes(run, least, response)
+    is_granted, margin = least.found.value >= -run.precision.tolerance(0.0), posed.plain.margin
+    if posed.query.instance is not run.instance:  # the response at hand is not the one in question
+        return [] if is_granted else _refusal(run, least, "grants every wish", "Drop a wish")
+    if not margin:
+        return unmet(run, response, least.status)
+    if is_granted:
+        return []
+    request = f"grants every wish with a margin of {margin:g}"
+    notes = _refusal(run, least, request, "Ask for a smaller margin")
+    return [*notes, *filter(None, [broken_wish(run, response, least.status)])]
+
+
+def _caveats(
+    run: Session, posed: Posed, least: LeastCost, *, is_plain: bool, has_notes: bool
+) -> list[str]:
+    notes = list(least.notes)
+    if posed.sample is not None:
+        notes.append(about(posed))
+    is_on_a_tie = posed.query.instance is run.instance and not posed.plain.margin
+    is_on_a_tie = is_on_a_tie and least.found.score < 0 and not run.instance.space.is_discrete
+    if is_on_a_tie and not has_notes and least.status != "infeasible":
+        notes.append(_ON_A_TIE)
+    if is_plain and least.interior_exists is None:
+        notes.append(
+            "The search ended before it showed whether an optimal allocation has a margin."
+        )
+    return notes
 
 
 def _refusal(run: Session, least: LeastCost, request: str, remedy: str) -> list[str]:
     is_sure = least.status == "infeasible"
     remedy = f"{remedy}, or raise the budget." if is_sure else remedy_for(least.status)
     return [f"{none_within(run, least.status, request)} This one comes closest. {remedy}"]
-
-
-def _own_value(run: Session, response: BestResponse) -> float:
-    """What a response to wishes earns by the problem's own leader reward."""
-    model, pairs = run.problem.model, response.mdp.source[response.policy]
-    return float(np.dot(Mdp.of(model).occupancy(pairs), model.leader[pairs]))

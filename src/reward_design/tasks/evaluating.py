@@ -11,6 +11,7 @@ import numpy as np
 
 from reward_design.arrays import Floats
 from reward_design.design.questions.guarantee import radius_for, worst_within
+from reward_design.design.request.options import as_draws, as_errors, positive
 from reward_design.errors import quote
 from reward_design.follower.best import BestResponse, outcome
 from reward_design.problem import Problem
@@ -27,7 +28,7 @@ from reward_design.tasks import stressing
 from reward_design.tasks.defence import defence_of
 from reward_design.tasks.explain import judge, why_no_reward_margin
 from reward_design.tasks.payments import payments, remarks
-from reward_design.tasks.session import Session, positive, session
+from reward_design.tasks.session import Session, session
 from reward_design.tasks.suspects import suspects
 from reward_design.tolerances import DEFAULT_TOLERANCE, INSIDE
 
@@ -87,8 +88,8 @@ def evaluate(
         "occupancy_taus": _each(occupancy_tau, "occupancy tau", positive),
     }
     radii, losses = _each(radius, "radius", _not_negative), _each(loss, "loss", _not_negative)
-    errors = stressing.as_errors(noise, overlook, seed)
-    count = stressing.as_draws(draws, noise, overlook) or stressing.USUAL_DRAWS
+    errors = as_errors(noise, overlook, seed)
+    count = as_draws(draws, noise, overlook) or stressing.USUAL_DRAWS
     with session(problem, None, tolerance, time_limit, None, workers, scheduler, progress) as run:
         instance, x = run.instance, as_vector(problem, allocation)
         if any(asked.values()) or reward_margin:
@@ -102,10 +103,11 @@ def evaluate(
         if noise is not None or overlook is not None:
             drawn = Draws(problem, errors)
             with instance.timed(run.clock.part(0.5 if radii or losses else 1.0)):
-                [values] = stressing.values_by_draw(run, drawn, [x], count)
-            tested["stress"] = stressing.summary(errors, values)
-            tested["suspects"] = suspects(problem, drawn, x, values)
-            notes += stressing.cut_short(tested["stress"], count)
+                [test] = stressing.tests(run, drawn, [x], count, 0.0)
+            if test.summary is not None:
+                tested["stress"] = test.summary
+                tested["suspects"] = suspects(problem, drawn, x, test.values, run.clock)
+            notes += stressing.cut_short(test, count)
         return Evaluation(
             **tested,
             scenarios=verdict.scenarios,

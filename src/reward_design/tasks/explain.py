@@ -21,7 +21,6 @@ UNMEASURED = Margin(0.0, False)
 NOT_ROBUST = "Not robust:"
 """Opens the note on a tie that costs the leader value."""
 
-ONLY_A_SHORTLIST = "Among so many sites, only the most promising were searched."
 _CUT_SHORT = (
     "Time ran out before the margin was measured in full. The figure given is a proven lower "
     "bound, and evaluate with a longer time limit gives the margin itself."
@@ -53,7 +52,7 @@ def none_within(run: Session, status: Status, request: str) -> str:
 def remedy_for(status: Status) -> str:
     """For a search that neither met a request nor showed it impossible."""
     if status == "unproved":
-        return f"{ONLY_A_SHORTLIST} Name fewer sites for a complete search."
+        return "The search was not a complete one, so such an allocation may still exist."
     if status == "precision_limit":
         return "Floating point could not settle it, so ask for slightly less."
     return "The search was cut short, so give it a longer time limit."

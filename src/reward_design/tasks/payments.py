@@ -1,49 +1,19 @@
 """What an allocation really pays out and collects, and the remarks that follow from it."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from reward_design.arrays import Bools, Floats, Ints
-from reward_design.design.core.instance import MANY_SITES
-from reward_design.design.reductions.payout import bounded
-from reward_design.errors import InputError, quote
-from reward_design.follower.best import BestResponse, outcome, real_ties
+from reward_design.errors import quote
+from reward_design.follower.best import BestResponse, real_ties
 from reward_design.problem import Problem, graph
 from reward_design.problem.labels import named
 from reward_design.problem.site import paying
 from reward_design.results import Status
 from reward_design.tasks.session import Session
 from reward_design.tolerances import SAME_MARGIN
-
-COUNTING_PAYOUT = "a budget that counts payout"
-"""As an error names it."""
-
-
-def searchable(run: Session) -> Session:
-    """The session with a limit on every amount, which a budget that counts payout lacks."""
-    if run.instance.space.payout is None:
-        return run
-    if run.instance.is_wide:
-        raise InputError(
-            f"Cannot combine {COUNTING_PAYOUT} with more than {MANY_SITES} sites. Name fewer "
-            "sites, or let the budget count amounts."
-        )
-    model = run.problem.model
-    weightless = np.zeros(model.n_sites, dtype=bool)
-    if model.blocks is not None and not model.weights.all():
-        counts, at = model.weights[model.blocks.scenario[model.owner]] > 0, abs(model.sites)
-        weightless = (counts @ at == 0) & (~counts @ at > 0)
-    for site, is_weightless in zip(run.problem.sites, weightless, strict=True):
-        if site.max is None and (site.effect < 0 or is_weightless):
-            why = "it charges" if site.effect < 0 else "only scenarios of weight 0 reach it"
-            raise InputError(
-                f"site {quote(site.name)}: {why}, so {COUNTING_PAYOUT} puts no limit on its "
-                "amount. Give it a max."
-            )
-    return replace(run, instance=bounded(run.instance))
 
 
 def payments(problem: Problem, x: Floats, visits: Floats) -> dict[str, Any]:
@@ -57,22 +27,6 @@ def payments(problem: Problem, x: Floats, visits: Floats) -> dict[str, Any]:
         "revenue_by_site": named(problem, collected),
         "budget_counts": problem.budget_counts,
     }
-
-
-def response_at(run: Session, x: Floats, cost: float | None = None) -> BestResponse:
-    """The response to x. Where the budget counts payout, the best that `cost` pays for."""
-    space = run.instance.space
-    if space.payout is None or cost is None:
-        return run.instance.respond(x)
-    payout = replace(space.payout, limit=min(cost * (1 + SAME_MARGIN / 100), space.payout.limit))
-    return run.instance.but(space=replace(space, payout=payout)).respond(x)
-
-
-def totals(run: Session, x: Floats, cost: float | None = None) -> dict[str, float]:
-    """The payout and revenue at one point of a curve."""
-    visits = outcome(run.instance.mdp, response_at(run, x, cost), run.problem.model.weights).visits
-    found = payments(run.problem, x, visits)
-    return {key: found[key] for key in ("payout", "revenue")}
 
 
 def remarks(run: Session, response: BestResponse) -> list[str]:
@@ -89,7 +43,7 @@ def _dearer_tie(run: Session, response: BestResponse) -> list[str]:
         "The payout keeps to the budget only if the follower breaks its ties as assumed. Another "
         f"of its best responses would take {most:.6g} from it. Ask for a margin to rule that out."
     )
-    return [note] * (most > payout.limit * (1 + SAME_MARGIN))
+    return [note] if most > payout.limit * (1 + SAME_MARGIN) else []
 
 
 def _stays_for_good(run: Session, response: BestResponse) -> list[str]:

@@ -9,7 +9,8 @@ from typing import Any
 from reward_design.design.core.instance import Instance
 from reward_design.design.core.precision import Precision
 from reward_design.design.core.space import Space
-from reward_design.errors import InputError
+from reward_design.design.query import Query
+from reward_design.design.request.options import positive
 from reward_design.follower.payout import Payout
 from reward_design.problem.problem import Problem, as_problem, budgeted
 from reward_design.problem.site import paying
@@ -30,6 +31,14 @@ class Session:
     @property
     def precision(self) -> Precision:
         return self.instance.precision(self.tolerance)
+
+    @property
+    def query(self) -> Query:
+        """The problem with no option but its limits."""
+        return Query(self.instance, self.problem.model, self.workers, self.tolerance)
+
+    def on(self, query: Query) -> "Session":
+        return replace(self, instance=query.instance, tolerance=query.tolerance)
 
 
 @contextmanager
@@ -53,7 +62,7 @@ def session(
     with Workers(workers, scheduler) as team, clock.catching_interrupts():
         instance = Instance.of(problem.model, clock, max_sites)
         if problem.budget_counts == "payout":
-            instance = instance.but(space=_counting_payout(problem, max_sites))
+            instance = instance.with_space(_counting_payout(problem, max_sites))
         yield Session(problem, instance, team, clock, tolerance)
 
 
@@ -62,9 +71,3 @@ def _counting_payout(problem: Problem, max_sites: int | None) -> Space:
     model = problem.model
     payout = Payout(model.cost * paying(problem.sites), model.weights, problem.budget)
     return replace(Space.of(model), max_sites=max_sites, payout=payout)
-
-
-def positive(value: object, where: str) -> float:
-    if (number := as_number(value, where)) <= 0:
-        raise InputError(f"{where}: must be more than 0, but is {number:g}.")
-    return number

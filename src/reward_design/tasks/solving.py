@@ -3,15 +3,20 @@
 from typing import Any, Literal
 
 from reward_design.arrays import Floats
+from reward_design.design import planner
+from reward_design.design.core.ledger import BASELINE
+from reward_design.design.goals.margin import is_safe
+from reward_design.design.query import Answer
+from reward_design.design.reductions.posing import Posed, pose
+from reward_design.design.request.options import Request
 from reward_design.problem import Problem
 from reward_design.problem.draws import Draws, Errors
 from reward_design.problem.labels import named, named_policy
-from reward_design.results import Solution
+from reward_design.results import Solution, Status
 from reward_design.runtime.clock import ProgressCallback
 from reward_design.tasks import stressing
-from reward_design.tasks.defence import defence_of
-from reward_design.tasks.explain import judge
-from reward_design.tasks.objectives.base import Answer, Objective, Request, objective_for
+from reward_design.tasks.defence import defence_of, defence_seconds
+from reward_design.tasks.explain import judge, remedy_for, why_no_reward_margin
 from reward_design.tasks.payments import no_gain, payments, remarks
 from reward_design.tasks.session import Session, session
 from reward_design.tasks.suspects import suspects
@@ -58,6 +63,7 @@ def solve(
         time_limit: In seconds; None for no limit.
         method: `milp` and `milp-bisection` are the paper's programs, which need PySCIPOpt.
         min_margin: Maximise the pessimistic value among allocations with at least this margin.
+            With draws it is their value, and the margin is that of the problem as written.
         max_sites: Fund at most this many sites.
         tau: Maximise the value against a quantal follower of this temperature.
         maximise: Which margin decides between optimal allocations: `margin` or `reward-margin`.
@@ -94,8 +100,7 @@ def solve(
         draws=draws,
         seed=seed,
         radius=radius,
-    )
-    wanted = objective_for(request)
+    ).checked()
     with session(
         problem,
         budget,
@@ -107,69 +112,74 @@ def solve(
         progress,
         budget_counts,
     ) as opened:
-        run, quick = wanted.prepared(opened), stressing.quick_draws(problem) if stress else 0
-        run.instance.open()
-        baseline = wanted.measure(run, run.instance.space.origin).value
-        with run.instance.timed(run.clock.leaving(_QUICK_SECONDS) if quick else run.clock):
-            answer = wanted.search(run)
-        found = figures(run, wanted, answer)
+        posed = pose(opened.problem, opened.query, request)
+        run, judged = opened.on(posed.written), posed.query.instance
+        quick = stressing.quick_draws(problem, request) if stress else 0
+        with judged.ledger.running(BASELINE):
+            judged.open()
+            baseline = posed.outcome(judged.space.origin).value
+        kept_back = defence_seconds(run.problem, request.overlook, judged.space.most_funded)
+        kept_back += _QUICK_SECONDS if quick else 0.0
+        with posed.timed(run.clock.leaving(kept_back)):
+            answer = planner.best(posed)
+        found = figures(run, posed, answer)
         found["notes"] += tuple(no_gain(run, answer.x, found["value"], baseline, found["status"]))
-        if wanted.errors or (quick and not run.clock.expired):
-            found |= _tested(run, wanted, answer.x, quick, found["notes"])
+        defence = defence_of(run.problem, answer.x, request.overlook, run.clock)
+        if request.errors or (quick and not run.clock.expired):
+            found |= _tested(run, posed.request, answer.x, quick, found["notes"])
         return Solution(
             **found,
-            **vars(wanted.request),
+            **vars(posed.request),
             baseline_value=run.precision.cleaned(baseline),
             budget=run.problem.budget,
             tolerance=opened.tolerance,
             max_sites=None if max_sites is None else int(max_sites),
-            defence=defence_of(run.problem, answer.x, wanted.request.overlook, run.clock),
+            defence=defence,
+            statistics=judged.ledger.statistics(),
             seconds=run.clock.seconds,
         )
 
 
 def _tested(
-    run: Session, objective: Objective, x: Floats, quick: int, notes: tuple[str, ...]
+    run: Session, request: Request, x: Floats, quick: int, notes: tuple[str, ...]
 ) -> dict[str, Any]:
-    """The fields of a stress test: under the objective's own errors, or else the usual ones."""
-    count = stressing.USUAL_DRAWS if objective.errors else quick
-    draws = Draws(
-        run.problem, objective.errors or Errors(stressing.USUAL_NOISE, 0.0, objective.request.seed)
-    )
-    [values] = stressing.values_by_draw(run, draws, [x], count)
-    test = stressing.summary(draws.errors, values)
-    falls = None if objective.errors else stressing.collapses(run, draws, x, values)
+    """The fields of a stress test: under the request's own errors, or else the usual ones."""
+    count = stressing.USUAL_DRAWS if request.errors else quick
+    draws = Draws(run.problem, request.errors or Errors(stressing.USUAL_NOISE, 0.0, request.seed))
+    [test] = stressing.tests(run, draws, [x], count, request.temperature)
     notes += tuple(stressing.cut_short(test, count))
+    if test.summary is None:
+        return {"notes": notes}
+    falls = None if request.errors else stressing.collapses(run, test)
     if falls:
-        remedy = "A larger margin, with --min-margin, guards against some of that."
-        if run.problem.budget_counts == "amounts":
-            remedy = (
-                f"Solving with --noise {test.noise:g} finds the allocation that does best under "
-                "such errors."
-            )
+        noise = test.summary.noise
         notes += (
-            f"This answer collapses if the model is a little wrong: at noise {test.noise:g} it "
-            f"earns {test.low:.3g} or less in one draw of twenty. {remedy}",
+            f"This answer collapses if the model is a little wrong: at noise {noise:g} it earns "
+            f"{test.summary.low:.3g} or less in one draw of twenty. Solving with --noise "
+            f"{noise:g} finds the allocation that does best under such errors.",
         )
-    named = () if falls is False else suspects(run.problem, draws, x, values)
-    return {"stress": test, "suspects": named, "collapses": falls, "notes": notes}
+    named = () if falls is False else suspects(run.problem, draws, x, test.values, run.clock)
+    return {"stress": test.summary, "suspects": named, "collapses": falls, "notes": notes}
 
 
-def figures(run: Session, objective: Objective, answer: Answer) -> dict[str, Any]:
+def figures(run: Session, posed: Posed, answer: Answer) -> dict[str, Any]:
     """Solve the follower at an answer, and give the fields of a solution that follow."""
     problem, x, other = run.problem, answer.x, answer.alternative
-    verdict, outcome = judge(run, x, answer.margin), objective.measure(run, x)
-    notes = verdict.notes + answer.notes
+    verdict, outcome = judge(run, x, answer.margin), posed.outcome(x)
+    notes = verdict.notes + _unmet(posed, verdict.margin.radius, answer.status) + answer.notes
     if verdict.margin.radius == 0 and answer.margin_is_largest:
         notes[0] += _NO_MARGIN_ANYWHERE
-    bound, status, doubts = objective.rule.concluded(run, answer.bound, answer.status)
+    if answer.reward_margin == 0 and (reason := why_no_reward_margin(problem, x)):
+        notes.append(reason)
+    with run.instance.optional():
+        notes += remarks(run, verdict.response)
     value, pessimistic = map(run.precision.cleaned, (outcome.value, verdict.pessimistic))
-    bound = max(bound, value) if objective.bounds == "value" else bound
+    is_on_value = posed.request.bounds == "value" and answer.status != "infeasible"
     return {
-        "status": status,
+        "status": answer.status,
         "allocation": named(problem, x),
         "value": value,
-        "value_bound": bound + 0.0,
+        "value_bound": (max(answer.bound, value) if is_on_value else answer.bound) + 0.0,
         "bound_is_proven": answer.bound_is_proven,
         "pessimistic_value": pessimistic,
         "margin": verdict.margin.radius,
@@ -179,11 +189,25 @@ def figures(run: Session, objective: Objective, answer: Answer) -> dict[str, Any
         "follower_value": outcome.follower_value + 0.0,
         "visits": named(problem, outcome.visits),
         "policy": named_policy(problem, outcome.policy),
-        "notes": (*notes, *doubts, *remarks(run, verdict.response)),
+        "notes": tuple(notes),
         **payments(problem, x, outcome.visits),
         "nominal_value": verdict.nominal + 0.0,
         "scenarios": verdict.scenarios,
-        "own_optima": objective.rule.own_optima,
-        "alternative": other and frontier_point(run, other),
+        "own_optima": posed.own_optima.values if posed.own_optima else (),
+        "alternative": other and frontier_point(run, posed, other),
         "reward_margin": answer.reward_margin,
     }
+
+
+def _unmet(posed: Posed, margin: float, status: Status) -> list[str]:
+    """A note, if the answer lacks the margin that was asked for."""
+    least = posed.plain.margin
+    if least is None or is_safe(margin, least):
+        return []
+    is_sure = status == "infeasible"
+    verdict = "has" if is_sure else "was found with"
+    remedy = "Ask for less, or raise the budget." if is_sure else remedy_for(status)
+    return [
+        f"No allocation {verdict} a margin of {least:g}. This one has the largest margin found. "
+        f"{remedy}"
+    ]

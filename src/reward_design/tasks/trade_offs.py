@@ -2,13 +2,17 @@
 
 from typing import Any, Literal
 
+from reward_design.design import planner
 from reward_design.design.goals.pareto import Candidate
-from reward_design.design.questions import curves as trade_offs
+from reward_design.design.query import Curve
+from reward_design.design.reductions.nominees import about
+from reward_design.design.reductions.posing import Posed, pose
+from reward_design.design.request.options import Request
 from reward_design.problem import Problem
 from reward_design.problem.labels import named
 from reward_design.results import BudgetCurve, BudgetPoint, Frontier, FrontierPoint
 from reward_design.runtime.clock import Clock, ProgressCallback
-from reward_design.tasks.payments import searchable, totals
+from reward_design.tasks.payments import payments
 from reward_design.tasks.session import Session, session
 from reward_design.tolerances import DEFAULT_TOLERANCE, FRONTIER_TOLERANCE
 
@@ -46,12 +50,12 @@ def frontier(
         scheduler,
         progress,
         budget_counts,
-    ) as opened:
-        run = searchable(opened)
-        curve = trade_offs.margin_curve(run.instance, run.workers, run.tolerance)
+    ) as run:
+        posed = pose(run.problem, run.query, Request())
+        curve = planner.curve("frontier", posed)
         clock = run.clock.overtime()
-        points = tuple(frontier_point(run, point, clock) for point in curve.points)
-    return Frontier(points=points, **_ending(curve, run.clock.seconds))
+        points = tuple(frontier_point(run, posed, point, clock) for point in curve.points)
+    return Frontier(points=points, **_ending(run, curve))
 
 
 def budget_curve(
@@ -62,11 +66,17 @@ def budget_curve(
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = 60.0,
     max_sites: int | None = None,
+    tau: float | None = None,
+    objective: Literal["mean", "worst"] = "mean",
+    noise: float | None = None,
+    overlook: float | None = None,
+    draws: int | None = None,
+    seed: int = 0,
     workers: int = 1,
     scheduler: Any = None,
     progress: ProgressCallback | None = None,
 ) -> BudgetCurve:
-    """The best optimistic value at every budget up to the problem's own, as a staircase.
+    """The best value at every budget up to the problem's own, as a staircase.
 
     The value at any budget is, within `tolerance`, that of the last point it pays for. The options
     are those of `solve`.
@@ -77,6 +87,9 @@ def budget_curve(
         >>> [(point.budget, point.value) for point in curve.points]
         [(0.0, 0.0), (1.0, 1.0)]
     """
+    request = Request(
+        tau=tau, objective=objective, noise=noise, overlook=overlook, draws=draws, seed=seed
+    ).checked(takes_regret=False)
     with session(
         problem,
         budget,
@@ -87,26 +100,44 @@ def budget_curve(
         scheduler,
         progress,
         budget_counts,
-    ) as opened:
-        run = searchable(opened)
-        curve = trade_offs.cost_curve(run.instance, run.workers, run.tolerance)
+    ) as run:
+        posed = pose(run.problem, run.query, request)
+        curve = planner.curve("budget-curve", posed)
         clock = run.clock.overtime()
         points = tuple(
-            BudgetPoint(budget=0.0 - point.score, **_point(run, point, clock, -point.score))
+            BudgetPoint(budget=0.0 - point.score, **_point(run, posed, point, clock, -point.score))
             for point in curve.points
         )
-    counts = run.problem.budget_counts
-    return BudgetCurve(points=points, budget_counts=counts, **_ending(curve, run.clock.seconds))
+    return BudgetCurve(
+        points=points,
+        budget_counts=run.problem.budget_counts,
+        notes=(about(posed),) if posed.sample else (),
+        **posed.request.worlds,
+        **_ending(run, curve),
+    )
 
 
-def frontier_point(run: Session, of: Candidate, clock: Clock | None = None) -> FrontierPoint:
-    return FrontierPoint(margin=of.score, **_point(run, of, clock or Clock()))
+def frontier_point(
+    run: Session, posed: Posed, of: Candidate, clock: Clock | None = None
+) -> FrontierPoint:
+    return FrontierPoint(margin=of.score, **_point(run, posed, of, clock or Clock()))
 
 
-def _point(run: Session, of: Candidate, clock: Clock, cost: float | None = None) -> dict[str, Any]:
-    paid = {} if clock.expired else totals(run, of.x, cost)
-    return {"value": of.value + 0.0, "allocation": named(run.problem, of.x), **paid}
+def _point(
+    run: Session, posed: Posed, of: Candidate, clock: Clock, cost: float | None = None
+) -> dict[str, Any]:
+    point = {"value": of.value + 0.0, "allocation": named(run.problem, of.x)}
+    if not clock.expired:
+        with run.instance.optional():
+            paid = payments(run.problem, of.x, posed.outcome(of.x, cost).visits)
+            point |= {key: paid[key] for key in ("payout", "revenue")}
+    return point
 
 
-def _ending(curve: trade_offs.Curve, seconds: float) -> dict[str, Any]:
-    return {"status": curve.status, "complete": curve.status == "optimal", "seconds": seconds}
+def _ending(run: Session, curve: Curve) -> dict[str, Any]:
+    return {
+        "status": curve.status,
+        "complete": curve.status == "optimal",
+        "statistics": run.instance.ledger.statistics(),
+        "seconds": run.clock.seconds,
+    }

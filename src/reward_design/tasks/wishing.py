@@ -1,88 +1,46 @@
-"""Wishes as a problem of least cost: the leader loses 1 whenever the follower goes against one."""
+"""In plain words, which wishes the follower goes against, and what would help."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from reward_design.arrays import Floats
-from reward_design.design.core.instance import Instance
-from reward_design.design.engines.teaching.program import respond_to_many, teach, wanted_policy
-from reward_design.design.goals.pareto import Candidate
-from reward_design.design.questions.curves import LeastCost
+from reward_design.design.query import LeastCost
 from reward_design.display.numbers import rounded_up
-from reward_design.errors import InputError, quote, some
+from reward_design.errors import quote, some
 from reward_design.follower.best import BestResponse
 from reward_design.follower.shrink import reachable
-from reward_design.follower.starts import Rule
 from reward_design.problem.labels import named_choice
-from reward_design.problem.wishes import endless_loop, unwanted_pairs
+from reward_design.problem.wishes import endless_loop
 from reward_design.results import Status
 from reward_design.tasks.explain import none_within, remedy_for
 from reward_design.tasks.session import Session
 from reward_design.tolerances import ADMISSIBLE, SAME_VISITS
 
 
-def wishing(run: Session, wishes: Mapping[str, str]) -> Session:
-    """The session in which a value of 0 grants every wish, in every scenario."""
-    model = replace(
-        run.problem.model, leader=np.where(unwanted_pairs(run.problem, wishes), -1.0, 0.0)
-    )
-    instance = Instance.of(model, run.clock, rule=Rule.mean(np.ones(len(model.weights))))
-    tolerance = min(run.tolerance, SAME_VISITS)
-    return replace(run, instance=instance.but(space=run.instance.space), tolerance=tolerance)
-
-
-def taught(run: Session, margin: float | None) -> tuple[LeastCost, BestResponse, list[str]] | None:
-    """The answer with its notes, if the wishes leave one policy and so one LP."""
-    instance, model, budget = run.instance, run.problem.model, run.problem.budget
-    is_convex = instance.space.is_convex and np.array_equal(instance.space.cap, model.cap)
-    if (policy := wanted_policy(instance.mdp)) is None:
-        return None
-    if margin and instance.is_wide and not instance.fits_cells:
-        raise InputError(
-            f"Cannot combine a least margin with a whole policy and {model.n_sites:,} sites. Leave "
-            "the margin out, or name fewer sites."
-        )
-    if margin or not is_convex:
-        return None
-    lesson = teach(instance, model, policy)
-    x, least, status, notes = lesson.x, lesson.least_possible, lesson.status, []
-    plan = lesson.plan
+def lesson_notes(run: Session, least: LeastCost, response: BestResponse) -> list[str]:
+    """Why a whole policy could not be taught, if it could not."""
+    lesson = least.lesson
+    assert lesson is not None
     if lesson.shortfall is not None:
         pair = int(lesson.shortfall.argmax())
-        notes.append(
+        return [
             "No amounts at these sites grant every wish. "
             f"{_failing(run, pair, float(lesson.shortfall[pair]))} "
-            f"{_helpful_site(run, x, pair, by_budget=False)}"
-        )
-    if lesson.cost > budget * (1 + max(ADMISSIBLE, instance.mdp.tie)):
-        x, plan = _within_budget(instance, x), None
-        if lesson.cost < math.inf:
-            notes.append(f"A budget of {rounded_up(lesson.cost)} grants every wish.")
-        if least > budget:
-            least, status = math.inf, "infeasible"
-        elif status == "optimal":
-            status = "precision_limit"
-    response = respond_to_many(instance.mdp, x, plan)
-    if lesson.shortfall is None:
-        notes = unmet(run, response, status) + notes
-    found = Candidate(response.value, -instance.cost(response), x)
-    return LeastCost(found, least, status), response, notes
-
-
-def _within_budget(instance: Instance, x: Floats) -> Floats:
-    if (payout := instance.space.payout) is None:
-        return instance.space.fit(x)
-    return np.where(payout.prices > 0, 0.0, x)
+            f"{_helpful_site(run, lesson.x, pair, by_budget=False)}"
+        ]
+    notes = unmet(run, response, least.status)
+    if lesson.plan is None and lesson.cost < math.inf:
+        notes.append(f"A budget of {rounded_up(lesson.cost)} grants every wish.")
+    return notes
 
 
 def unmet(run: Session, response: BestResponse, status: Status) -> list[str]:
     """A note, if a response goes against a wish."""
     broken = broken_wish(run, response, status)
     if not broken or _grants_all(run, response):
-        return [broken] * bool(broken)
+        return [broken] if broken else []
     note = f"{none_within(run, status, 'grants every wish')} {broken}"
     return [note if status == "infeasible" else f"{note} {remedy_for(status)}"]
 
@@ -94,7 +52,7 @@ def endless(run: Session, wishes: Mapping[str, str]) -> list[str]:
         f"No allocation grants every wish: the run could then go round {some(loop)} for ever, "
         "which the follower never risks at discount 1. Drop a wish that leads there."
     )
-    return [note] * bool(loop)
+    return [note] if loop else []
 
 
 def avoided(run: Session, response: BestResponse) -> list[str]:

@@ -159,6 +159,18 @@ class Region:
                     break
         return Placement(None, spent)
 
+    def shortfalls(self, points: Floats, radius: float, clock: Clock) -> Floats | None:
+        """How far each point's ball reaches past the cut that some ball crosses most, if any."""
+        for x in points:
+            self._cut_ball(x, radius, clock)
+        steps = points - self._anchor
+        past = steps @ self._normal.T + radius - self._room
+        rounding = INSIDE * radius / 2 + self._mdp.tie * np.abs(points).sum(axis=1, keepdims=True)
+        past[np.abs(past) <= rounding] = 0.0
+        if past.max(initial=0.0) <= 0:
+            return None
+        return past[:, past.max(axis=0).argmax()]
+
     def _single_changes(self, pairs: Bools) -> tuple[Floats, Floats]:
         steepness = self._steepness[pairs]
         return self._slope[pairs] / steepness[:, None], -self._level[pairs] / steepness

@@ -53,6 +53,8 @@ class Space:
     def narrowed(self, sites: Ints) -> "Space":
         """The allocations that give the other sites nothing, as amounts for these."""
         some = Space(self.cost[sites], self.cap[sites], self.whole[sites], self.budget)
+        if self.payout is not None:
+            some = replace(some, payout=replace(self.payout, prices=self.payout.prices[sites]))
         return some.limited(self.max_sites)
 
     def under(self, mdp: Mdp, worth: Floats) -> "Space":

@@ -16,6 +16,7 @@ import numpy as np
 from reward_design import compiled
 from reward_design.arrays import Floats
 from reward_design.design.core.instance import Instance
+from reward_design.design.engines.base import Stepwise
 from reward_design.design.goals.base import Goal
 from reward_design.follower.best import BestResponse
 from reward_design.follower.mdp import LEADER, SITES
@@ -49,25 +50,23 @@ class Planes:
         self.room = np.maximum(-response.plan.advantage[pairs], 0.0) / steepness
 
 
-class LocalSearch:
-    def __init__(self, instance: Instance, goal: Goal, seed: int) -> None:
-        self._instance, self.goal = instance, goal
-        self._random = np.random.default_rng(seed)
+class LocalSearch(Stepwise):
+    """A step solves the follower at most once."""
+
+    is_endless = True
+
+    def pursue(self, goal: Goal) -> bool:
+        self.goal = goal
+        return True
+
+    def run(self) -> Iterator[None]:
+        self._instance = instance = self.job.with_columns
+        self._random = np.random.default_rng(self.job.seed)
         self._reach = float(instance.space.upper.max())
         self._spend_all = instance.spends_everything
         self._near = instance.likely_space  # as the response that is being improved has it
         self._tried: set[bytes] = set()
-        self._steps = self._search()
-        self.hint: Floats | None = None
-        """A place where the proof is stuck, and so where a better allocation may hide."""
-
-    def step(self) -> None:
-        """Solve the follower at most once."""
-        next(self._steps)
-
-    def _search(self) -> Iterator[None]:
-        instance = self._instance
-        wanted = instance.wanted
+        wanted, hints = instance.preferred_visits, self.job.hints
         liking = (np.sqrt(wanted / (wanted.max() or 1.0)) + 0.05) * (instance.space.upper > 0)
         best = None
         for count in range(1, min(int(np.count_nonzero(liking)), 6) + 1):
@@ -80,14 +79,14 @@ class LocalSearch:
             current = yield from self._ascend(current, best.value)
             if current.value > best.value:
                 best = current
-            shared = self.goal.climb_from
-            if shared is not None and not np.array_equal(shared, best.x):
+            shared = self.goal.answers.x
+            if not np.array_equal(shared, best.x):
                 tried = self._try(shared, best)
                 if tried.value > best.value:
                     current = best = tried
                     continue
-            if self.hint is not None and self._random.random() < 0.4:
-                current, self.hint = self._try(self.hint, current), None
+            if hints.focus is not None and self._random.random() < 0.4:
+                current, hints.focus = self._try(hints.focus, current), None
                 continue
             origin = best if self._random.random() < 0.7 else current
             current = self._try(self._kick(origin.x, liking), origin)

@@ -9,17 +9,25 @@ that stops helping. None of this proves optimality: the bound is the most that a
 import contextlib
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from reward_design.arrays import Bools, Floats
+from reward_design.design.core.centring import centred
+from reward_design.design.core.measure import Measure
 from reward_design.design.core.space import Fractions
+from reward_design.design.engines.base import Stepwise
+from reward_design.design.goals.value import BestValue
+from reward_design.design.measures.quantal import AgainstQuantal
 from reward_design.follower.imperfect.quantal import Quantal, QuantalFollower, StoppedError
 from reward_design.follower.mdp import process_of
 from reward_design.follower.regret import most
 from reward_design.problem.model import Model
 from reward_design.runtime.clock import Clock
+
+_RATIONAL_FIRST = 0.25
+"""Of the time: the optimum against an exact follower is only a starting point."""
 
 _SAMPLES, _SAMPLES_PER_SITE = 24, 8
 """Random starts, on top of the given ones and the corners."""
@@ -45,6 +53,30 @@ _MOST_MOVES = 200
 
 _PRECISION = 1e-3
 """A climb stops when it gains less than this fraction of the tolerance in a step."""
+
+
+class QuantalClimbs(Stepwise):
+    def run(self) -> Iterator[None]:
+        instance, measure = self.instance, self.instance.measure
+        assert isinstance(measure, AgainstQuantal)
+        exact = instance.with_measure(Measure())
+        exact.clock = instance.clock.part(_RATIONAL_FIRST)
+        rational = BestValue(exact, self.goal.precision.asked)
+        rational.offer(exact, exact.space.origin, np.inf)
+        self.job.subsearch(exact, rational, None)
+        self.attempt(start := centred(exact, rational.answers.x))
+        yield
+        space = instance.likely_space
+        model = replace(measure.model, cost=space.cost, cap=space.upper, budget=space.budget)
+        found = best_against_quantal(
+            model,
+            measure.tau,
+            clock=instance.clock,
+            tolerance=self.goal.precision.tolerance(0.0),
+            max_sites=space.max_sites,
+            starts=[start, self.goal.answers.x],
+        )
+        self.attempt(found.x)
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,19 +24,24 @@ class Answers:
         """For each set of funded sites that once held the record, its best allocation."""
         self.conceded = -math.inf
         """The highest bound of a node that was dropped for being no better than an answer."""
+        self._records = 0
+
+    @property
+    def finds(self) -> int:
+        """It rises with every answer that is better in some way than all before it."""
+        return self._records + self.front.additions
 
     def offer(self, instance: Instance, x: Floats, value: float, rounding: float) -> None:
         """Keep an allocation that beats the best by more than rounding, solved afresh."""
         if len(self.early) < _EARLY_SAMPLES:
             self.early.append((value, x))
-        if value > self.value + rounding:
-            response = instance.respond(instance.space.fit(x))
-            if instance.affords(response):
-                self.record(response.x, response.value)
+        if value > self.value + rounding and (found := instance.assess(x)) is not None:
+            self.record(found.x, found.value)
 
     def record(self, x: Floats, value: float) -> None:
         if value > self.value:
             self.value, self.x = value, x
+            self._records += 1
             self.trail[np.flatnonzero(x).tobytes()] = value, x
 
     def concede(self, bound: float) -> None:

@@ -25,12 +25,16 @@ class Node:
 class Goal(ABC):
     """Ranks the nodes of a search, and says which answers to keep. It travels between workers."""
 
+    aim: str
+    """What it is looking for, in words."""
     pessimistic = False
     """Whether ties count against the leader. Such a goal learns only from whole regions."""
     needs_margin_bounds = False
     wants_regions = False
     """Whether it must explore regions, or single allocations are answers enough."""
     weighs_cost = False
+    wants_best_value = False
+    """Whether nothing below the best optimistic value is of use. Ranks are then values."""
 
     def __init__(self, instance: Instance, tolerance: float, shared: Answers | None = None) -> None:
         self.precision, self.answers = instance.precision(tolerance), shared or Answers(instance)
@@ -50,11 +54,6 @@ class Goal(ABC):
     def spending_limit(self) -> float:
         """The most that an allocation of use can cost."""
         return math.inf
-
-    @property
-    def climb_from(self) -> Floats | None:
-        """The best allocation so far, for a goal that local search on the value can serve."""
-        return None
 
     @abstractmethod
     def rank(self, node: Node) -> float | None:
@@ -91,7 +90,7 @@ class Goal(ABC):
     def visit(self, instance: Instance, response: BestResponse, support: Bools | None) -> None:
         """Explore a response's region unless that has been done in full."""
         region = Explored(response.total[SITES], support, response.value, math.inf)
-        if self.regions.with_visits(region.visits, support) is None:
+        if instance.has_regions and self.regions.with_visits(region.visits, support) is None:
             region = self.explore(instance, response, region)
             resume_at = response.x if instance.clock.expired else None
             self.regions.add(replace(region, resume_at=resume_at))

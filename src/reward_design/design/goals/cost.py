@@ -1,7 +1,9 @@
 """Goals that weigh value against the budget spent."""
 
 import math
+from abc import abstractmethod
 from dataclasses import replace
+from typing import NamedTuple
 
 from reward_design.arrays import Floats
 from reward_design.design.core.instance import Instance
@@ -9,13 +11,22 @@ from reward_design.design.core.region import Region
 from reward_design.design.goals.base import Goal, Node
 from reward_design.design.goals.explored import Explored
 from reward_design.design.goals.pareto import Candidate
+from reward_design.design.goals.value import BestValue, TargetValue
 from reward_design.follower.best import BestResponse, value_and_size
+from reward_design.results import Status
 from reward_design.tolerances import SAME_MARGIN
 
 NUDGES = (0.0, 0.0, 10.0, 1e4)
 """In tie tolerances, to enter a region whose very edge rounding misses. Each try starts from the
 last one's point, where the cuts are most accurate."""
 _ACCURATE_WITHIN = 1e3  # cuts from an anchor this many times larger lose three digits
+
+
+class Top(NamedTuple):
+    """How the search for the best value under the whole budget ended."""
+
+    bound: float
+    status: Status
 
 
 class CostGoal(Goal):
@@ -25,13 +36,33 @@ class CostGoal(Goal):
     """
 
     wants_regions = weighs_cost = True
+    top = Top(math.inf, "time_limit")
 
-    def keep(self, instance: Instance, response: BestResponse) -> None:
-        if instance.space.payout is None:
-            self.answers.front.add(Candidate(response.value, -instance.cost(response), response.x))
+    def keep(self, instance: Instance, x: Floats) -> None:
+        """Solve the follower at an allocation, and add what it can be had for to the front."""
+        if (found := instance.assess(x)) is None:
+            return
+        if instance.space.payout is not None and instance.measure.is_exact:
+            for trade in instance.trades(found.x).points:
+                self.answers.front.add(Candidate(trade.value, -trade.cost, found.x))
         else:
-            for trade in instance.trades(response.x).points:
-                self.answers.front.add(Candidate(trade.value, -trade.cost, response.x))
+            self.answers.front.add(Candidate(found.value, -found.cost, found.x))
+
+    def start_from(self, instance: Instance, x: Floats) -> None:
+        """Keep an allocation, and the cheapest that draws the same response."""
+        self.keep(instance, x)
+        if instance.has_regions:
+            with instance.optional():
+                self.visit(instance, instance.respond(x), instance.space.support(x))
+
+    @property
+    @abstractmethod
+    def steps(self) -> list[Candidate]:
+        """The answers so far, by falling cost."""
+
+    @abstractmethod
+    def value_goal(self, instance: Instance) -> BestValue:
+        """What to look for under one smaller budget."""
 
     def explore(self, instance: Instance, response: BestResponse, region: Explored) -> Explored:
         mdp, space, anchor, limit = instance.mdp, instance.space, response.x, 0.0
@@ -44,7 +75,8 @@ class CostGoal(Goal):
                 limit = placed.limit
             if placed.x is None:
                 break
-            self.keep(instance, there := instance.respond(placed.x, response))
+            there = instance.respond(placed.x, response)
+            self.keep(instance, placed.x)
             is_near = anchor.max() <= _ACCURATE_WITHIN * placed.x.max() or not placed.x.any()
             if is_near and there.value >= response.value - self.precision.slack(response.value):
                 break
@@ -54,6 +86,15 @@ class CostGoal(Goal):
 
 class CostFrontier(CostGoal):
     """The least cost of every value."""
+
+    aim = "the least cost of every value"
+
+    @property
+    def steps(self) -> list[Candidate]:
+        return self.answers.front.points
+
+    def value_goal(self, instance: Instance) -> BestValue:
+        return BestValue(instance, self.precision.asked / 2)
 
     def rank(self, node: Node) -> float | None:
         known = self.answers.front.value_at(-node.least_cost)
@@ -68,7 +109,7 @@ class CostFrontier(CostGoal):
 
     def offer(self, instance: Instance, x: Floats, value: float, payout: float = 0.0) -> None:
         if self._is_of_use(value, _least_cost(instance, x, payout)):
-            self.keep(instance, instance.respond(instance.space.fit(x)))
+            self.keep(instance, x)
 
     def promising(self, node: Node, value: float) -> bool:
         return self._is_of_use(value - self.precision.tolerance(value), node.least_cost)
@@ -76,6 +117,8 @@ class CostFrontier(CostGoal):
 
 class CostAtValue(CostGoal):
     """The least cost of a target value. Ranks are minus costs."""
+
+    aim = "the least cost of a value"
 
     def __init__(self, instance: Instance, tolerance: float, target: float) -> None:
         super().__init__(instance, tolerance)
@@ -85,6 +128,13 @@ class CostAtValue(CostGoal):
     @property
     def best(self) -> Candidate | None:
         return self.answers.front.last_with(self._enough)
+
+    @property
+    def steps(self) -> list[Candidate]:
+        return [] if (best := self.best) is None else [best]
+
+    def value_goal(self, instance: Instance) -> BestValue:
+        return TargetValue(instance, self.precision.asked, self._enough, self.floor)
 
     @property
     def floor(self) -> float:
@@ -103,8 +153,7 @@ class CostAtValue(CostGoal):
 
     def offer(self, instance: Instance, x: Floats, value: float, payout: float = 0.0) -> None:
         if value >= self._enough and _least_cost(instance, x, payout) < self.spending_limit:
-            self.keep(instance, response := instance.respond(instance.space.fit(x)))
-            self.visit(instance, response, instance.space.support(response.x))
+            self.start_from(instance, instance.space.fit(x))
 
     def promising(self, node: Node, value: float) -> bool:
         return value >= self._enough

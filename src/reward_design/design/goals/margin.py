@@ -157,11 +157,14 @@ class OptimumGoal(MarginGoal, ValueGoal):
 class WidestOptimum(OptimumGoal):
     """The largest margin that has the best value."""
 
+    aim = "the largest margin of any optimum"
     rank, margin_to_beat = MarginGoal.rank_by_value, MarginGoal.beyond_known
 
 
 class EveryOptimum(OptimumGoal):
     """A point inside every region that has the best value."""
+
+    aim = "every optimum"
 
     def rank(self, node: Node) -> float | None:
         return node.bound if self.can_reach(node) else None
@@ -188,6 +191,7 @@ class EveryOptimum(OptimumGoal):
 class ValueAtMargin(MarginGoal):
     """The best pessimistic value among allocations with at least a given margin."""
 
+    aim = "the best value at a margin"
     pessimistic = True
     rank = MarginGoal.rank_by_value
 
@@ -219,6 +223,7 @@ class ValueAtMargin(MarginGoal):
 class MarginFrontier(MarginGoal):
     """Every allocation that no other beats in both pessimistic value and margin."""
 
+    aim = "the trades of value for margin"
     pessimistic = True
     margin_to_beat = MarginGoal.beyond_known
 
@@ -240,6 +245,7 @@ class MarginFrontier(MarginGoal):
 class LargestMargin(MarginGoal):
     """The largest margin of any allocation."""
 
+    aim = "the largest margin"
     pessimistic = True
 
     def rank(self, node: Node) -> float | None:

@@ -25,6 +25,7 @@ class ParetoFront:
 
     def __init__(self) -> None:
         self.points: list[Candidate] = []
+        self.additions = 0
         self._scores: list[float] = []
 
     def value_at(self, score: float) -> float:
@@ -45,6 +46,7 @@ class ParetoFront:
         while k and self.points[k - 1].value <= point.value:
             k -= 1
         self.points[k:end], self._scores[k:end] = [point], [point.score]
+        self.additions += 1
 
     def distinct(self, slack: float) -> list[Candidate]:
         """Without the points that only rounding, or a value within `slack`, sets apart."""

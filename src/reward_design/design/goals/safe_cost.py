@@ -18,6 +18,7 @@ class SafeCost(CostAtValue):
     """An allocation with a margin lies inside one region, where the pessimistic value is constant.
     So each region that is good enough is settled by one LP: its cheapest centre of such a ball."""
 
+    aim = "the least cost at a margin"
     pessimistic = needs_margin_bounds = True
 
     def __init__(self, instance: Instance, tolerance: float, target: float, margin: float) -> None:

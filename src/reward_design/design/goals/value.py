@@ -11,9 +11,7 @@ _REFUTE_AT = 0.9  # of the tolerance: the search over actions need not look any 
 class ValueGoal(Goal):
     """What the goals share that want nothing below the best value."""
 
-    @property
-    def climb_from(self) -> Floats:
-        return self.answers.x
+    wants_best_value = True
 
     @property
     def lasting_floor(self) -> float:
@@ -35,6 +33,8 @@ class ValueGoal(Goal):
 class BestValue(ValueGoal):
     """The best value to within the tolerance, by any allocation."""
 
+    aim = "the best value"
+
     @property
     def floor(self) -> float:
         return self.answers.value + _REFUTE_AT * self.precision.tolerance(self.answers.value)
@@ -48,3 +48,27 @@ class BestValue(ValueGoal):
     def cover(self, instance: Instance, region: Explored) -> None:
         """Leave it to a goal that follows, which will not see the node."""
         self.regions.add(region)
+
+
+class TargetValue(BestValue):
+    """Any allocation that earns `enough`, or a proof that none reaches a slightly higher value."""
+
+    aim = "a target value"
+
+    def __init__(self, instance: Instance, tolerance: float, enough: float, refuted: float) -> None:
+        super().__init__(instance, tolerance)
+        self._enough, self._refuted = enough, refuted
+
+    @property
+    def floor(self) -> float:
+        return self._enough
+
+    @property
+    def lasting_floor(self) -> float:
+        return self._enough
+
+    def is_met(self, rank: float) -> bool:
+        return self.answers.value >= self._enough or self.answers.bound(rank) < self._refuted
+
+    def progress(self, rank: float) -> tuple[float, float]:
+        return self.answers.value, self.answers.bound(max(rank, self._enough))

@@ -12,18 +12,28 @@ import numpy as np
 import scipy.sparse as sp
 
 from reward_design.arrays import Floats
+from reward_design.design.core.centring import centred
 from reward_design.design.core.instance import Instance
 from reward_design.design.core.space import Space
 from reward_design.design.engines.sets.tree import BoxBound
+from reward_design.design.form import Form
 from reward_design.design.goals.cost import CostAtValue
-from reward_design.design.questions.best_value import best_value, centred
-from reward_design.design.questions.curves import cheapest
-from reward_design.follower.best import pessimistic_value
+from reward_design.design.proof import status_of
+from reward_design.design.query import Query
+from reward_design.design.questions.best_value import best_value
+from reward_design.design.questions.least_cost import cheapest
+from reward_design.follower.best import pessimistic_value, pessimistic_values
 from reward_design.follower.mdp import SIZE, Mdp
+from reward_design.follower.shrink import with_groups
+from reward_design.problem.loops import room_to_err
 from reward_design.results import Status
 from reward_design.runtime.workers import Workers
 from reward_design.tolerances import INSIDE
 
+PROOF_TOLERANCE = 0.25
+"""The share of the tolerance that one allocation's proof may leave open."""
+
+_ENDLESS = 1e8  # times the leader's largest reward: only a run that never ends loses as much
 _FIRST_RADIUS = 1 / 16  # of the largest amount: small balls are searched far faster
 _HALVINGS = 14  # they leave four digits of a radius
 _GROWTH, _MOST_GROWTHS = 4.0, 12  # up to a million times that amount
@@ -38,21 +48,61 @@ class WorstCase:
     status: Status
 
 
+def guarantee_of(
+    query: Query,
+    x: Floats,
+    radius: float,
+    *,
+    suspect: Floats | None = None,
+    refuted_at: float = -math.inf,
+) -> WorstCase:
+    """A proven lower bound on the pessimistic value throughout the l1 ball around x, by any rule.
+
+    A search for the best x gives the error that is worst so far as its `suspect`, and a value at
+    which x is of no use. Its witness then lies deep in its region, to rule out more than x alone.
+    """
+    instance, mdp = query.instance, query.instance.mdp
+    rule, has_room = mdp.starts.rule, radius < room_to_err(query.model, x)
+    if len(rule.shift) == 1 and has_room:
+        return worst_within(
+            instance, query.workers, x, radius, query.tolerance, suspect, refuted_at
+        )
+    # The adversary wants the least group lower, so each group is a problem of its own.
+    perceived = x if suspect is None else x + suspect
+    order = np.argsort(rule.by_group(pessimistic_values(instance.respond(perceived))))
+    each: list[WorstCase] = []
+    for done, group in enumerate(order):
+        alone = instance.with_process(with_groups(mdp, np.array([group])))
+        alone.clock = instance.clock.part(min(2 / (len(order) - done), 1.0))
+        if not has_room or any(sure.value < refuted_at for sure in each):
+            each.append(WorstCase(radius, _lowest(alone, x), None, None, "unproved"))
+        else:
+            each.append(
+                worst_within(alone, query.workers, x, radius, query.tolerance, suspect, refuted_at)
+            )
+    worst = min(each, key=lambda sure: sure.value)
+    seen = [(sure.witness_value, k) for k, sure in enumerate(each) if sure.witness is not None]
+    witness = each[min(seen)[1]].witness if seen else None
+    value = None if witness is None else pessimistic_value(instance.respond(witness))
+    return replace(worst, witness=witness, witness_value=value)
+
+
+def _lowest(instance: Instance, x: Floats) -> float:
+    """What the follower's worst policy leaves, whatever it perceives. It may stay on a loop."""
+    lowest = -_adversary(instance, x, 0.0).best_conceivable()
+    return lowest + 0.0 if lowest > -_ENDLESS * instance.leader_scale else -math.inf
+
+
 def worst_within(
     instance: Instance,
     workers: Workers,
     x: Floats,
     radius: float,
     tolerance: float,
-    *,
     suspect: Floats | None = None,
     refuted_at: float = -math.inf,
 ) -> WorstCase:
-    """A proven lower bound on the pessimistic value throughout the l1 ball around x.
-
-    A search for the best x gives the error that is worst so far as its `suspect`, and a value at
-    which x is of no use. Its witness then lies deep in its region, to rule out more than x alone.
-    """
+    """As `guarantee_of`, for one group of scenarios and a radius that frees no loop."""
     adversary = _adversary(instance, x, radius)
     starts = [] if suspect is None else [np.maximum(np.append(suspect, -suspect), 0.0)]
     worst, bound, status = best_value(
@@ -61,8 +111,9 @@ def worst_within(
     move = worst.x if suspect is None else centred(adversary, worst.x)
     witness, value = _witness(instance, x, move)
     precision = instance.precision(tolerance)
-    if status == "optimal" and value + bound > precision.tolerance(bound) + precision.slack(bound):
-        status = "precision_limit"
+    if status == "optimal":  # the witness is solved afresh, and rounding may lose it its tie
+        allowance = precision.tolerance(bound) + precision.slack(bound)
+        status = status_of(-value, bound, allowance, "precision_limit")
     return WorstCase(radius, min(-bound, value) + 0.0, witness, value, status)
 
 
@@ -82,12 +133,12 @@ def radius_for(
     target = float(-least + 2 * (precision.slack(least) + precision.rounding(least)))
     if (lowest := -adversary.best_conceivable()) > -target:
         return WorstCase(most, lowest + 0.0, None, None, "optimal")
-    if adversary.is_wide and not adversary.fits_cells:
+    if not Form.of(adversary).fits_cells:
         found = _by_boxes(instance, x, adversary, least, target)
         return replace(found, radius=min(found.radius, most))
     proven = 0.0
     for _ in range(_MOST_GROWTHS):
-        adversary = adversary.but(is_wide=False)
+        adversary = adversary.with_columns()
         goal = CostAtValue(adversary, tolerance, target)
         nearest, status = cheapest(adversary, workers, goal)
         proven = max(proven, min(nearest, radius) * (1 - INSIDE))
@@ -125,7 +176,7 @@ def _adversary(instance: Instance, x: Floats, radius: float) -> Instance:
     both = sp.hstack([sites, -sites], format="csr")
     lifted = Mdp(mdp.first, mdp.flow, rewards, both, starts, mdp.tie, mdp.source)
     space = Space.box(np.ones(2 * k), np.full(2 * k, np.inf), radius, mirrored=True)
-    return instance.but(lifted, space)
+    return instance.with_process(lifted, space)
 
 
 def _witness(instance: Instance, x: Floats, move: Floats) -> tuple[Floats, float]:

@@ -6,12 +6,18 @@ is linear in x and c, so the widest ball is found by cutting planes.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from reward_design.arrays import Bools, Floats
 from reward_design.design.core import lp
 from reward_design.design.core.space import Fractions
+from reward_design.design.form import Form
+from reward_design.design.goals.margin import EveryOptimum
+from reward_design.design.goals.pareto import Candidate
+from reward_design.design.query import Answer, Query
+from reward_design.design.questions.optimum import centred_optimum, widest_optimum
 from reward_design.follower.best import respond
 from reward_design.follower.mdp import process_of
 from reward_design.follower.mixed import occupancy_of
@@ -21,11 +27,47 @@ from reward_design.problem.model import Model
 from reward_design.runtime.clock import Clock
 from reward_design.tolerances import LP_FEASIBILITY, SAME_MARGIN, SAME_VISITS
 
+_LISTING_OPTIMA = 0.7  # of the time: the rest is for their reward margins
+
 
 def reward_margin_at(model: Model, x: Floats) -> float:
     """The reward margin at x: 0 if two occupancies are best, and infinite if there is only one."""
     mdp = process_of(model)
     return reward_ball(mdp, regret_at(mdp, x)).radius
+
+
+def widest_in_rewards(query: Query) -> Answer:
+    """Among the allocations of best value, the one whose reward margin is largest."""
+    every, precision = query.instance.with_columns(), query.precision
+    if Form.of(query.instance).fits_cells:
+        with every.timed(every.clock.part(_LISTING_OPTIMA)):
+            optimum = widest_optimum(replace(query, instance=every), EveryOptimum)
+        answer, best, value = optimum.answer, optimum.found, optimum.goal.answers.value
+        least = max(best.value - precision.slack(value), optimum.bound - precision.tolerance(value))
+        centres = optimum.goal.answers.centres.values()
+        optima = [best, *(c for c in centres if c.value >= least and c is not best)]
+    else:
+        with query.instance.timed(every.clock.part(_LISTING_OPTIMA)):
+            answer = replace(centred_optimum(query), notes=[])
+        optima = [Candidate(0.0, 0.0, answer.x, query.instance.space.support(answer.x))]
+    proved, first, widest = answer.margin_is_largest, answer.x, -1.0
+    for found in optima:
+        if widest >= 0 and every.clock.expired:
+            proved = False
+            break
+        with every.ledger.running("reward margin"):
+            x, radius, largest = widest_reward_ball(
+                query.model, found.x, support=found.support, clock=every.clock
+            )
+        proved &= largest
+        if radius > widest:
+            answer.x, widest = every.space.fit(x) if radius > 0 else found.x, radius
+    answer.reward_margin = widest
+    if answer.x is not first:
+        answer.margin, answer.margin_is_largest = None, False
+    if not proved:
+        answer.notes.append("The reward margin is this allocation's own, but not proved largest.")
+    return answer
 
 
 def widest_reward_ball(

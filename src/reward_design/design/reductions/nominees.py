@@ -1,21 +1,29 @@
-"""The allocation that does best in drawn models.
+"""Restores an answer that was found in a sample of draws, by testing it on other draws.
 
 A search over a few draws exploits their accidents, and its winner can do worse on fresh ones than
 the plain optimum. So it only nominates: a second, larger set of draws chooses among its best
 finds, the best even splits and the plain optimum.
 """
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from reward_design.arrays import Floats
-from reward_design.design.core.instance import Instance
-from reward_design.design.engines.sets.splits import even_splits
-from reward_design.design.questions.optimum import Optimum, widest_optimum
-from reward_design.design.questions.stress import stressed
-from reward_design.problem.draws import Draws, Stream
-from reward_design.runtime.workers import Workers
+from reward_design.design.engines.sets.greedy import best_splits
+from reward_design.design.proof import cost_status, left_open, value_status
+from reward_design.design.query import Answer, LeastCost, Query
+from reward_design.design.questions.stress import Tested, stressed
+from reward_design.design.reductions.posing import Posed
+from reward_design.display.numbers import number
+from reward_design.errors import counted
+from reward_design.problem.draws import Stream
+from reward_design.runtime.clock import Clock
+from reward_design.tolerances import SAME_COST
+
+ENGINE = "choice among nominees"
 
 _PLAIN, _SPLITTING = 0.25, 0.15  # of the time that is left when each starts
 _MOST_FOR_DRAWS = 0.45  # of the time left then, for choosing and for the test that is reported
@@ -23,54 +31,194 @@ _TRIAL_DRAWS = 16  # enough to time one
 _UNSEEN = 0.25  # of a standard error: no test could tell a nominee that is this much better
 _OF_EACH_KIND = 3  # nominees: every one more costs as much as a stress test
 _CHOOSING_DRAWS = 400  # enough to see a fall that comes one time in a hundred
+_PRUDENCE = 2.0  # standard errors by which a mean payout must stay within the budget
+_MOST_RAISES = 4  # of a target, each of which takes a search
+_FIRST_SEARCH = 0.5  # of the time that is left, for each of those
 
-
-@dataclass(frozen=True)
-class Hedge:
-    x: Floats
-    plain: Floats
-    """The best allocation found for the problem as it is written."""
-    search: Optimum
-    """On the sample."""
-    choosing_draws: int
+_EXACT = "The value and its bound are exact expectations over what is overlooked."
 
 
 def hedged(
-    instance: Instance,
-    sample: Instance,
-    draws: Draws,
-    workers: Workers,
-    tolerance: float,
-    *,
-    is_exact: bool,
-) -> Hedge:
-    """`sample` holds the draws to search over. If it `is_exact`, it holds every possible one."""
-    clock = instance.clock
-    with instance.timed(clock.part(_PLAIN)):
-        plain = widest_optimum(instance, workers, tolerance, proves_margin=False).found.x
+    posed: Posed, as_written: Callable[[Query], Answer], in_the_sample: Callable[[Query], Answer]
+) -> Answer:
+    assert posed.sample is not None
+    query, sample = posed.query, posed.query.instance
+    if sample.measure.kind == "overlooked":
+        with sample.timed(sample.clock.part(1 - _PLAIN)):  # the rest is for the reported draws
+            answer = in_the_sample(query)
+        return replace(answer, notes=[*answer.notes, _EXACT])
+    clock, written = sample.clock, posed.plain.instance
+    with written.timed(clock.part(_PLAIN)), written.ledger.aside():
+        plain = as_written(replace(posed.plain, proves_margin=False)).x
     with sample.timed(clock.part(_SPLITTING)):
-        splits = [x for _, x in even_splits(sample, lambda x, _: sample.estimate(x))]
+        splits = best_splits(sample)[:_OF_EACH_KIND]
+    chooses = not posed.sample.is_complete and sample.measure.kind != "guaranteed"
+    with sample.timed(_leaving_time(posed, plain, tests=2 * _OF_EACH_KIND + 2 if chooses else 1)):
+        starts = tuple(sample.afforded(x) for x in (plain, *splits[:1]))
+        has_ties = not posed.sample.draws.errors.noise
+        found = in_the_sample(replace(query, starts=starts, proves_margin=has_ties))
+    answer = Answer(found.x, found.bound, found.status, notes=[*found.notes, about(posed)])
+    if sample.measure.kind == "guaranteed":
+        return answer
+    if (winner := sample.assess(found.x)) is None:  # nothing has the margin
+        return replace(answer, x=starts[0])
+    if chooses:
+        others = [plain, *splits, *found.runners_up[: _OF_EACH_KIND - 1]]
+        with sample.ledger.running(ENGINE):
+            answer.x, count = _chosen(posed, found.x, others)
+        if not np.array_equal(answer.x, found.x):
+            sample.ledger.found(ENGINE)
+            value = sample.measure.estimate(sample, answer.x)
+            stop = left_open(found.status)
+            answer.status = value_status(value, found.bound, query.precision, stop)
+            if value < winner.value - query.precision.tolerance(value):
+                answer.notes.append(
+                    f"The sample's own best earns {number(winner.value)} there, but did worse "
+                    f"than this allocation, or paid out too much, on {count:,} other draws."
+                )
+    if clock.interrupted:
+        answer.status = clock.stop_status
+    answer.notes.append(_beside_the_plain(posed, answer.x, plain))
+    return answer
+
+
+def about(posed: Posed) -> str:
+    """What a value that was found in drawn worlds is about."""
+    assert posed.sample is not None
+    if posed.sample.is_complete:
+        return _EXACT
+    return (
+        f"The value and its bound are about the sample of {counted(posed.sample.count, 'draw')} "
+        "that the search used. They prove nothing about other draws: judge the allocation by the "
+        "stress test, whose draws chose nothing."
+    )
+
+
+def holding(posed: Posed, target: float, reaching: Callable[[float], LeastCost]) -> LeastCost:
+    """The cheapest allocation for a target, which is raised until other draws bear the answer out.
+
+    The cheapest in a sample sits on a tie in some of its draws, so it tends to fall short.
+    """
+    assert posed.sample is not None
+    instance, precision = posed.query.instance, posed.query.precision
+    clock, is_mean = instance.clock, len(instance.mdp.starts.rule.shift) == 1
+    with instance.timed(clock.part(_FIRST_SEARCH)):
+        first = least = reaching(target)
+    if posed.sample.is_complete or not is_mean or "wishes" in posed.features:
+        return first
+    for raises in range(_MOST_RAISES + 1):
+        if least.found.value < target - precision.tolerance(target):
+            return first
+        with instance.ledger.running(ENGINE):
+            tested = _tested(posed, [least.found.x], _CHOOSING_DRAWS, clock.part(1 / 3))
+        shortfall = target - _by_draw(posed, tested).mean() if tested.count else 0.0
+        if shortfall <= precision.tolerance(target) or raises == _MOST_RAISES or clock.expired:
+            break
+        bounded_by, raised = instance.ledger.bounded_by, least.found.value + shortfall
+        with instance.timed(clock.part(_FIRST_SEARCH)):
+            dearer = reaching(raised)
+        instance.ledger.bounded_by = bounded_by
+        if dearer.found.value <= least.found.value + precision.tolerance(target):
+            break
+        least = dearer
+    notes = []
+    if least is not first:
+        notes.append(
+            f"In the sample {number(-first.found.score)} is enough, but that allocation fell short "
+            "on other draws, so this one aims higher."
+        )
+    if shortfall > precision.tolerance(target):
+        notes.append(f"On other draws this one falls short of the target by {shortfall:.2g}.")
+    stop = left_open(first.status)
+    status = cost_status(-least.found.score, first.least_possible, stop)
+    return LeastCost(least.found, first.least_possible, status, notes=tuple(notes))
+
+
+def _tested(posed: Posed, xs: list[Floats], count: int, clock: Clock) -> Tested:
+    assert posed.sample is not None
+    draws, tau = posed.sample.draws, posed.request.temperature
+    return stressed(draws, xs, Stream.CHOICE, count, posed.query.workers, clock, tau)
+
+
+def _by_draw(posed: Posed, tested: Tested) -> Floats:
+    """Draws by allocations."""
+    return posed.written.instance.mdp.starts.rule.each(tested.values)
+
+
+def _leaving_time(posed: Posed, x: Floats, tests: int) -> Clock:
+    """A clock that leaves time for so many stress tests."""
+    clock = posed.query.instance.clock
     began = clock.seconds
-    timed = len(stressed(draws, [plain], Stream.CHOICE, _TRIAL_DRAWS, workers, clock))
-    tests = 1 if is_exact else 2 * _OF_EACH_KIND + 2
-    needed = (clock.seconds - began) / timed * tests * _CHOOSING_DRAWS
-    with sample.timed(clock.part(1 - min(needed / (clock.remaining or 1.0), _MOST_FOR_DRAWS))):
-        starts, has_ties = [plain, *splits[:1]], not draws.errors.noise
-        search = widest_optimum(sample, workers, tolerance, starts=starts, proves_margin=has_ties)
-    if is_exact:
-        return Hedge(search.found.x, plain, search, 0)
-    trail = sorted(search.goal.answers.trail.values(), key=lambda entry: -entry[0])
-    nominees = [search.found.x, plain, *splits[:_OF_EACH_KIND]]
-    nominees += [x for _, x in trail[1:_OF_EACH_KIND]]
-    xs = list({x.tobytes(): x for x in nominees}.values())
-    choosing = clock.part(len(xs) / (len(xs) + 2))  # the last test gets time for twice its share
-    values = stressed(draws, xs, Stream.CHOICE, _CHOOSING_DRAWS, workers, choosing)
-    by_draw = instance.mdp.starts.rule.each(values)
-    good, means, close = np.ones(len(xs), bool), by_draw.mean(axis=0), instance.precision(tolerance)
+    timed = _tested(posed, [x], _TRIAL_DRAWS, clock.part(_SPLITTING)).count
+    needed = (clock.seconds - began) / max(timed, 1) * tests * _CHOOSING_DRAWS
+    return clock.part(1 - min(needed / (clock.remaining or 1.0), _MOST_FOR_DRAWS))
+
+
+def _admitted(posed: Posed, xs: list[Floats]) -> list[Floats]:
+    """Those that are admissible in the sample, or can be made so, each once."""
+    sample, found = posed.query.instance, {}
+    with sample.optional():
+        for x in xs:
+            if (assessed := sample.assess(sample.afforded(x))) is not None:
+                found[assessed.x.tobytes()] = assessed.x
+    return list(found.values())
+
+
+def _chosen(posed: Posed, winner: Floats, others: list[Floats]) -> tuple[Floats, int]:
+    """The nominee that does best on other draws, and their number. The earlier win close calls."""
+    sample, precision = posed.query.instance, posed.query.precision
+    xs = [winner, *(x for x in _admitted(posed, others) if not np.array_equal(x, winner))]
+    rounds = 1 if sample.space.payout is None else 2
+    choosing = sample.clock.part(len(xs) / (len(xs) + 2) / rounds)  # the last test gets two shares
+    tested = _tested(posed, xs, _CHOOSING_DRAWS, choosing)
+    if not tested.count:
+        return winner, 0
+    if sample.space.payout is not None:
+        xs, tested = _within_the_budget(posed, xs, tested)
+    by_draw = _by_draw(posed, tested)
+    good, means = np.ones(len(xs), bool), by_draw.mean(axis=0)
     if len(sample.mdp.starts.rule.shift) > 1:  # by the worst draw, and then the mean
         worst = by_draw.min(axis=0)
-        good = worst >= worst.max() - close.tolerance(worst.max())
+        good = worst >= worst.max() - precision.tolerance(worst.max())
     best = int(np.where(good, means, -np.inf).argmax())
-    unseen = _UNSEEN * by_draw[:, best].std() / np.sqrt(len(values))
-    good &= means >= means[best] - max(unseen, close.tolerance(means[best]))
-    return Hedge(xs[int(good.argmax())], plain, search, len(values))
+    unseen = _UNSEEN * by_draw[:, best].std() / math.sqrt(tested.count)
+    good &= means >= means[best] - max(unseen, precision.tolerance(means[best]))
+    return xs[int(good.argmax())], tested.count
+
+
+def _within_the_budget(
+    posed: Posed, xs: list[Floats], tested: Tested
+) -> tuple[list[Floats], Tested]:
+    """The nominees whose mean payout keeps to the budget, once those that pass it are cut back."""
+    sample = posed.query.instance
+    assert sample.space.payout is not None
+
+    def spent(tested: Tested) -> Floats:
+        error = tested.costs.std(axis=0) / math.sqrt(tested.count)
+        return (tested.costs.mean(axis=0) + _PRUDENCE * error) / (1 + SAME_COST)
+
+    is_flexible = (sample.space.payout.prices > 0) & ~sample.space.whole
+    cut_back = [
+        x if cost <= sample.budget else np.where(is_flexible, x * sample.budget / cost, x)
+        for x, cost in zip(xs, spent(tested), strict=True)
+    ]
+    if (spent(tested) > sample.budget).any():
+        fewer = _admitted(posed, [*cut_back, sample.space.origin])
+        again = _tested(posed, fewer, tested.count, sample.clock.part(0.75)) if fewer else None
+        if again is not None and again.count:
+            xs, tested = fewer, again
+    kept = np.flatnonzero(spent(tested) <= max(sample.budget, spent(tested).min()))
+    return [xs[k] for k in kept], tested.only(kept)
+
+
+def _beside_the_plain(posed: Posed, x: Floats, plain: Floats) -> str:
+    if np.array_equal(x, plain):
+        return "This is also the best found for the problem as it is written."
+    there, here = (
+        query.instance.measure.estimate(query.instance, plain)
+        for query in (posed.plain, posed.query)
+    )
+    return (
+        f"The best found for the problem as it is written earns {number(there)} there, and "
+        f"{number(here)} by the measure of this value."
+    )

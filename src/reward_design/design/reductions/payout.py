@@ -11,44 +11,95 @@ from dataclasses import replace
 import numpy as np
 
 from reward_design.arrays import Floats
-from reward_design.design.core.instance import Instance
+from reward_design.design.core.instance import MANY_SITES, Instance
 from reward_design.design.core.space import Space
+from reward_design.errors import InputError, quote
 from reward_design.follower.best import plan_at
 from reward_design.follower.mdp import OWN, SITES, Mdp
+from reward_design.follower.mixed import mixed
 from reward_design.follower.payout import Payout
+from reward_design.problem import Problem
 
 _GROWTH = 16.0  # of an amount that attracts nobody yet
 _LARGEST = 1e30  # times the first amount tried: a site that needs more is never visited
 _REFINEMENTS = 3  # each policy gives a valid limit, and later ones gain little
 _ROOM = 1.001  # keeps an optimum off the derived limit, where rounding could lose it
 _NEAR_NOTHING = 1e-3  # of the first amount tried: a thinner simplex would be lost in rounding
+_ENCLOSING = 0.1  # of the time, for the limits of many sites one by one
 
 
-def bounded(instance: Instance) -> Instance:
+def check_limited(problem: Problem) -> None:
+    """Refuse a site whose amount nothing limits."""
+    if problem.budget_counts != "payout":
+        return
+    model = problem.model
+    weightless = np.zeros(model.n_sites, dtype=bool)
+    if model.blocks is not None and not model.weights.all():
+        counts, at = model.weights[model.blocks.scenario[model.owner]] > 0, abs(model.sites)
+        weightless = (counts @ at == 0) & (~counts @ at > 0)
+    for site, is_weightless in zip(problem.sites, weightless, strict=True):
+        if site.max is None and (site.effect < 0 or is_weightless):
+            why = "it charges" if site.effect < 0 else "only scenarios of weight 0 reach it"
+            raise InputError(
+                f"site {quote(site.name)}: {why}, so a budget that counts payout puts no limit on "
+                "its amount. Give it a max."
+            )
+
+
+def enclosed(instance: Instance, entropy: float = 0.0) -> Instance:
     """The instance over a simplex that holds every affordable allocation.
 
-    Every site that charges or costs nothing needs a cap.
+    `entropy` is the most that a follower earns besides rewards. A budget on the amounts needs
+    nothing of this.
     """
-    space, mdp, payout = instance.space, instance.mdp, instance.space.payout
-    assert payout is not None
-    limits, priced = space.cap.copy(), payout.prices > 0
-    if priced.any():
-        unpriced = np.where(priced, 0.0, space.cap)
-        ceiling = _line(mdp, payout, unpriced * (mdp.signs > 0), 0)[0]
-        ceiling += payout.limit / payout.prices[priced].min()
-        for site in np.flatnonzero(priced).tolist():
-            limits[site] = _limit(mdp, payout, unpriced * (mdp.signs < 0), site, ceiling)
+    space, payout = instance.space, instance.space.payout
+    if payout is None:
+        return instance
+    limits = _limits(instance, payout, entropy) if (payout.prices > 0).any() else space.cap
     is_open = (limits > 0) & (space.cap > 0) & ~(space.whole & (limits < space.cap))
     reach = np.where(is_open, np.minimum(limits, space.cap), 1.0)
     cap = np.where(is_open, reach, 0.0)
     found = Space(1 / reach, cap, space.whole, float(is_open.sum())).limited(space.max_sites)
-    return instance.but(space=replace(found, payout=payout))
+    return instance.with_space(replace(found, payout=payout))
+
+
+def _limits(instance: Instance, payout: Payout, entropy: float) -> Floats:
+    """Among many sites, one policy limits them all, and there is time to refine only some."""
+    mdp, limits, priced = instance.mdp, instance.space.cap.copy(), payout.prices > 0
+    unpriced = np.where(priced, 0.0, limits)
+    charges = unpriced * (mdp.signs < 0)
+    ceiling = _line(mdp, payout, unpriced * (mdp.signs > 0), 0)[0] + entropy
+    ceiling += payout.limit / payout.prices[priced].min()
+    reachable = np.intersect1d(np.flatnonzero(priced), instance.reachable_sites)
+    limits[priced] = 0.0
+    clock, sites = instance.clock.part(_ENCLOSING), reachable
+    is_rough = len(reachable) > MANY_SITES or mdp.is_large
+    if is_rough:
+        limits[reachable] = _by_one_policy(mdp, payout, charges, ceiling)[reachable]
+        sites = reachable[np.argsort(-instance.preferred_visits[reachable], kind="stable")]
+        sites = sites[np.isinf(instance.space.cap[sites])]
+    for site in sites.tolist():
+        if is_rough and clock.expired:
+            break
+        limits[site] = _limit(mdp, payout, charges, site, ceiling)
+    return limits
+
+
+def _by_one_policy(mdp: Mdp, payout: Payout, charges: Floats, ceiling: float) -> Floats:
+    """A limit for every site, from the policy that takes all actions alike and so visits all."""
+    chance = 1 / np.diff(mdp.first)[mdp.owner]
+    uses = mixed(mdp, chance).occupancy() * payout.weights[mdp.starts.scenario[mdp.owner]]
+    value, size = uses @ mdp.paid(charges)
+    room = max(ceiling - value, 0.0) + mdp.tie * (size + abs(ceiling)) or 1.0
+    return _ROOM * room / np.maximum(np.abs(uses @ mdp.sites), 1 / _LARGEST)
 
 
 def _line(mdp: Mdp, payout: Payout, x: Floats, site: int) -> tuple[float, float]:
     """The follower's best value at x, and its visits to a site there."""
-    total = payout.weights @ mdp.starts.totals(mdp.worth(plan_at(mdp, x).policy))
-    return float(total[OWN] + total[SITES] @ x), float(total[SITES][site])
+    plan = plan_at(mdp, x)
+    before = mdp.starts.offset[:, OWN] + mdp.starts.offset[:, SITES] @ x
+    value = payout.weights @ (before + mdp.starts.rows @ plan.value)
+    return float(value), float(mdp.site_visits(plan.policy, payout.weights)[site])
 
 
 def _limit(mdp: Mdp, payout: Payout, charges: Floats, site: int, ceiling: float) -> float:

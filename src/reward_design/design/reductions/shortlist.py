@@ -1,55 +1,70 @@
-"""For the questions that need the search over cells: a wide instance, cut down until it fits."""
+"""For the questions about margins, which need cells: too many sites, cut down until they fit."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reward_design.arrays import Ints
-from reward_design.design.core.instance import Instance
+from reward_design.arrays import Floats, Ints
+from reward_design.design.core.centring import centred
+from reward_design.design.core.instance import MANY_SITES
+from reward_design.design.form import Form
 from reward_design.design.goals.pareto import Candidate
+from reward_design.design.query import Query
 from reward_design.design.questions.best_value import best_value
-from reward_design.results import Status
-from reward_design.runtime.workers import Workers
+from reward_design.follower.best import pessimistic_value
 
 _CHOOSING = 0.3  # of the time, for finding the sites that matter
+_SEARCHING = 0.8  # of the time left: the rest is for margins that allow for all sites
 _LISTED = 6  # sites, or the best allocation's if it has more: about what a curve can be proved on
 
 
 @dataclass(frozen=True)
 class Shortlist:
-    whole: Instance
-    instance: Instance
+    whole: Query
+    query: Query
     """The one to search."""
     sites: Ints | None = None
     """Those that it has, if not all. What it proves then says nothing of the others."""
-    bound: float = np.inf
+    bound: float = math.inf
     """On the best value over all sites."""
+    best: Floats | None = None
+    """The best allocation found over all sites."""
 
-    def restored(self, found: Candidate, *, has_margin: bool) -> Candidate:
-        """An answer in terms of all sites. Its margin allows for errors about the others too."""
-        if self.sites is None:
+    def widened(self, x: Floats) -> Floats:
+        return x if self.sites is None else self.whole.instance.widened(self.sites, x)
+
+    def with_margins(self, found: list[Candidate]) -> list[Candidate]:
+        """Answers in terms of all sites, whose margins allow for errors about the others too.
+
+        They are joined by the best allocation over all sites and by none at all.
+        """
+        if self.best is None:
             return found
-        found = replace(found, x=self.whole.widened(self.sites, found.x), support=None)
-        if not has_margin:
-            return found
-        margin, is_exact = self.whole.margin(self.whole.respond(found.x))
-        return replace(found, score=margin, is_exact=is_exact)
-
-    def status(self, status: Status) -> Status:
-        return (
-            "unproved" if self.sites is not None and status in ("optimal", "infeasible") else status
-        )
+        instance, measured = self.whole.instance, []
+        for x in [*(self.widened(one.x) for one in found), self.best, instance.space.origin]:
+            response = instance.respond(x)
+            margin, is_exact = instance.margin(response)
+            measured.append(Candidate(pessimistic_value(response), margin, x, None, is_exact))
+        return measured
 
 
-def shortlist(instance: Instance, workers: Workers, tolerance: float) -> Shortlist:
-    if not instance.is_wide:
-        return Shortlist(instance, instance)
-    if instance.fits_cells:
-        return Shortlist(instance, instance.but(is_wide=False))
+def shortlist(query: Query) -> Shortlist:
+    instance = query.instance
+    form = Form.of(instance)
+    if form.fits_cells and form.fits_branches:
+        return Shortlist(query, replace(query, instance=instance.with_columns()))
     with instance.timed(instance.clock.part(_CHOOSING)):
-        best, bound, _ = best_value(instance, workers, tolerance)
-    records = sorted(best.trail.values(), key=lambda entry: -entry[0])
-    ranked = [*np.flatnonzero(best.x), *(k for _, x in records for k in np.flatnonzero(x))]
-    ranked += np.argsort(-instance.wanted, kind="stable")[:_LISTED].tolist()
-    sites = np.sort(list(dict.fromkeys(ranked))[: max(_LISTED, int(np.count_nonzero(best.x)))])
-    return Shortlist(instance, instance.narrowed(sites), sites, bound)
+        best, bound, _ = best_value(instance, query.workers, query.tolerance, starts=query.starts)
+        middle = centred(instance, best.x)
+    paid = best.x * np.abs(instance.mdp.site_visits(instance.respond(best.x).policy))
+    ranked = [k for k in np.argsort(-paid, kind="stable").tolist() if best.x[k]]
+    count = min(max(_LISTED, len(ranked)), max(MANY_SITES, _LISTED))
+    for _, x in sorted(best.trail.values(), key=lambda entry: -entry[0]):
+        ranked += np.flatnonzero(x).tolist()
+    ranked += np.argsort(-instance.preferred_visits, kind="stable")[:_LISTED].tolist()
+    sites = np.sort(list(dict.fromkeys(ranked))[:count])
+    few = replace(query, starts=(best.x,)).narrowed(sites)
+    few = replace(few, instance=few.instance.with_columns())
+    few.instance.clock = instance.clock.part(_SEARCHING)
+    return Shortlist(query, few, sites, bound, middle)

@@ -1,6 +1,5 @@
-"""Branch and bound over allocations.
+"""Runs the engines that the plan chooses for a goal.
 
-A `Goal` says what is wanted. Two complete searches work for it, `cells` over polytopes of
-allocations and `branches` over the follower's actions, and `local_search` feeds it good
-allocations. A `portfolio` shares one worker's time between the three, and `driver` runs them all.
+A `portfolio` shares one process's time among them, `scheduler` runs it and draws the bound from
+theirs, and `remote` lends nodes to the portfolios of other processes.
 """

@@ -1,132 +1,185 @@
-"""One worker's part of a search, and how it shares its time between the methods."""
+"""One process's engines, and the one rule by which they share its time.
 
-import time
+An engine with an opening runs alone until that is over, in the order of the plan. After that each
+gets time in proportion to its share. A proof whose bound trails gets less, and so does a heuristic
+that has stopped finding anything.
+"""
+
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from reward_design import compiled
-from reward_design.design.core.instance import Instance
-from reward_design.design.engines.branches.search import Branches
-from reward_design.design.engines.cells.search import Cells
-from reward_design.design.engines.local_search import LocalSearch
+from reward_design.design import plan
+from reward_design.design.engines.base import Engine, Job
+from reward_design.design.engines.queue import NodeQueue
+from reward_design.design.form import Form, Wanted
 from reward_design.design.goals.base import Goal, Node
-from reward_design.design.search.queue import NodeQueue
+from reward_design.runtime.clock import Clock
 
-CELLS, BRANCHES, LOCAL_SEARCH = 0, 1, 2
-
-_CELLS_ALONE_SECONDS = 0.05  # enough for small problems, on which the others are only overhead
-_CELLS_ALONE_CORNERS = 40  # the same in solves, for models where each is slow
-_FEW_SITES = 5  # up to here, cells finish first where the budget counts payout
-_MANY_SITES = 12  # with more, cells seldom finish, and the others start at once
-_OPENING_SECONDS = 4.0  # local search makes most of its finds this early
-_TRAILING_SHARE = 0.2  # for the proof with the weaker bound, which may yet overtake
+_TRAILING = 0.2  # of its share, for a proof with a weaker bound, which may yet overtake
+_YOUNG_SECONDS = 4.0  # heuristics make most of their finds this early
+_STALE, _MOST_WHEN_STALE = 0.25, 0.5  # of its share, and at most, after that without a find
+_AFTER_THE_VALUE = 0.1  # of a heuristic's share, once only margins are left to find
 
 
 @dataclass(frozen=True, slots=True)
 class QueueState:
-    """The state of one queue."""
-
     top: float
     conceded: float
     open: int
     steps: int
 
 
+@dataclass
+class Slot:
+    """An engine, with its terms and the time that it has had."""
+
+    row: plan.EngineRow
+    engine: Engine
+    terms: plan.Terms
+    seconds: float = 0.0
+    steps: int = 0
+    charged: float = 0.0
+    """Its seconds over its share. The engine that is charged least goes next."""
+    last_find: float = 0.0
+    opening_clock: Clock | None = None
+
+    @property
+    def is_opening(self) -> bool:
+        terms = self.terms
+        if terms.opening:
+            return self.opening_clock is None or not self.opening_clock.expired
+        return self.seconds < terms.first_seconds or self.steps < terms.first_steps
+
+    @property
+    def is_able(self) -> bool:
+        return compiled.loaded is not None or not self.row.needs_kernels
+
+    @property
+    def has_work(self) -> bool:
+        return self.is_able and self.engine.has_work and (self.terms.share > 0 or self.is_opening)
+
+
 class Portfolio:
-    def __init__(self, instance: Instance, goal: Goal, memory: int, seed: int) -> None:
-        self.instance, self.goal = instance, goal
-        self._memory, self._seed = memory, seed
-        self._cells = Cells(instance, goal, memory * 4 // 5)
-        self.queues: list[NodeQueue[Any]] = [self._cells, Branches(instance, goal, memory // 5)]
-        self._local_search: LocalSearch | None = None
+    def __init__(self, job: Job, *, is_part: bool = False) -> None:
+        self.job, self._is_part = job, is_part
+        self.form = Form.of(job.instance)
+        self.slots: dict[str, Slot] = {}
         self._seconds = 0.0
-        self._charged = [0.0, 0.0, 0.0]
-        self._last_find = 0.0
+        self._plan()
 
-    def pursue(self, goal: Goal) -> None:
-        """Go on with another goal. The branches start again: it may want what they dropped."""
-        self.goal = goal
-        self.queues[BRANCHES] = Branches(self.instance, goal, self._memory // 5)
-        self._charged[BRANCHES] = min(self._charged)
-        self._cells.pursue(goal)
-        if self._local_search is not None:
-            self._local_search.goal = goal
+    def pursue(self, goal: Goal) -> set[str]:
+        """Go on with another goal. Returns the names of the engines that carry their work over."""
+        self.job = replace(self.job, goal=goal)
+        self.slots = {name: slot for name, slot in self.slots.items() if slot.engine.pursue(goal)}
+        carried = set(self.slots)
+        self._plan()
+        return carried
 
-    def states(self) -> list[QueueState]:
-        return [
-            QueueState(queue.top, queue.conceded, len(queue), queue.steps) for queue in self.queues
-        ]
+    def _plan(self) -> None:
+        job, carried = self.job, self.slots
+        charged = min((slot.charged for slot in carried.values()), default=0.0)
+        self.slots = {}
+        for row in plan.engines(self.form, Wanted.of(job.goal, is_part=self._is_part)):
+            if row.name in carried:
+                self.slots[row.name] = carried[row.name]
+            elif row.travels or job.seed == 0:
+                slot = Slot(row, row.load()(job), row.terms(self.form), charged=charged)
+                self.slots[row.name] = slot
 
-    def take(self, nodes: list[list[Node]]) -> None:
-        for queue, arrivals in zip(self.queues, nodes, strict=True):
-            for node in arrivals:
+    @property
+    def has_work(self) -> bool:
+        return any(slot.has_work and not slot.engine.is_endless for slot in self.slots.values())
+
+    @property
+    def queues(self) -> dict[str, NodeQueue[Any]]:
+        """The engines whose nodes other processes can take."""
+        return {
+            name: slot.engine
+            for name, slot in self.slots.items()
+            if slot.row.travels and isinstance(slot.engine, NodeQueue)
+        }
+
+    def states(self) -> dict[str, QueueState]:
+        return {
+            name: QueueState(queue.top, queue.conceded, len(queue), queue.steps)
+            for name, queue in self.queues.items()
+        }
+
+    def take(self, nodes: dict[str, list[Node]]) -> None:
+        for name, queue in self.queues.items():
+            for node in nodes.get(name, ()):
                 queue.push(node)
 
-    def give(self, others: list[QueueState | None]) -> list[list[Node]]:
+    def give(self, others: dict[str, QueueState]) -> dict[str, list[Node]]:
         """Nodes for a worker with these states, where it has much less promising work."""
-        gifts: list[list[Node]] = []
-        for queue, other in zip(self.queues, others, strict=True):
-            # About a second's work: enough to be worth a message, and little to lose.
-            pace = round(queue.steps / max(self._seconds, 1.0))
-            gifts.append([] if other is None else queue.share(other.top, min(max(pace, 4), 128)))
+        gifts = {}
+        for name, queue in self.queues.items():
+            if name in others:
+                # About a second's work: enough to be worth a message, and little to lose.
+                pace = round(queue.steps / max(self._seconds, 1.0))
+                gifts[name] = queue.share(others[name].top, min(max(pace, 4), 128))
         return gifts
 
     def work(self, seconds: float, enough: Callable[[], bool]) -> None:
         """Search for about this long, or until `enough` or the clock says stop."""
-        clock, queues = self.instance.clock, self.queues
-        end = (now := time.perf_counter()) + seconds
-        while now < end and not clock.expired and not enough():
-            shares = self._shares()
-            active = [method for method, share in enumerate(shares) if share]
-            if not active:
+        clock = self.job.instance.clock
+        end = (now := clock.seconds) + seconds
+        while shares := self._shares():
+            slot = min((self.slots[name] for name in shares), key=lambda slot: slot.charged)
+            was_opening = slot.is_opening
+            self._step(slot)
+            spent = clock.seconds - now
+            now += spent
+            self._seconds += spent
+            slot.seconds += spent
+            slot.steps += 1
+            for name, idle in self.slots.items():  # an engine saves up no time while it waits
+                if name not in shares:
+                    idle.charged = max(idle.charged, slot.charged)
+            if not was_opening:
+                slot.charged += spent / shares[slot.row.name]
+            if now >= end or clock.expired or enough():
                 return
-            method = min(active, key=self._charged.__getitem__)
-            if method == LOCAL_SEARCH:
-                self._climb()
-            else:
-                queues[method].step()
-                if self._local_search is not None:
-                    self._local_search.hint = queues[method].focus
-            spent = (later := time.perf_counter()) - now
-            now, self._seconds = later, self._seconds + spent
-            for idle in range(3):  # a method saves up no time while it has nothing to do
-                if not shares[idle]:
-                    self._charged[idle] = self._charged[method]
-            self._charged[method] += spent / shares[method]
 
-    def _shares(self) -> tuple[float, float, float]:
-        cells, branches = self.queues
-        sites = len(self.instance.space.tips)
-        young = cells.steps * sites < _CELLS_ALONE_CORNERS and sites <= _MANY_SITES
-        if cells and (young or self._seconds < _CELLS_ALONE_SECONDS):
-            return 1.0, 0.0, 0.0
-        cell_share, branch_share = float(bool(cells)), float(bool(branches and compiled.loaded))
-        if cell_share and branch_share:
-            # Branches bound a payout weakly, so their early lead says little.
-            is_for_cells = self.instance.space.payout is not None and sites <= _FEW_SITES
-            if is_for_cells or cells.top < branches.top:
-                branch_share = _TRAILING_SHARE
-            elif branches.top < cells.top:
-                cell_share = _TRAILING_SHARE
-        return cell_share, branch_share, self._climb_share() if cells or branches else 0.0
+    def _step(self, slot: Slot) -> None:
+        instance, answers = self.job.instance, self.job.goal.answers
+        clock, finds = instance.clock, answers.finds
+        if slot.terms.opening and slot.is_opening:
+            clock = slot.opening_clock = slot.opening_clock or clock.part(slot.terms.opening)
+        try:
+            with instance.ledger.running(slot.row.name), instance.timed(clock):
+                slot.engine.step()
+        finally:
+            if answers.finds > finds:
+                instance.ledger.found(slot.row.name, answers.finds - finds)
+                slot.last_find = self._seconds
 
-    def _climb_share(self) -> float:
-        """Local search matters more with many sites, and less once it stops finding."""
-        if self.goal.climb_from is None or not len(self.instance.space.tips):
-            return 0.0
-        # An equal share at ten sites, and less once the value is proved and only margins are left.
-        tens = len(self.instance.space.tips) / 10
-        share = min(max(tens, tens**1.5), 8.0)
-        share *= 0.1 if self.goal.wants_regions else 1.0
-        if self._seconds < _OPENING_SECONDS:
+    def _shares(self) -> dict[str, float]:
+        waiting = [slot for slot in self.slots.values() if slot.has_work]
+        if all(slot.engine.is_endless for slot in waiting):
+            return {}
+        for slot in waiting:
+            if slot.is_opening:
+                return {slot.row.name: 1.0}
+        proofs = [slot for slot in waiting if slot.row.proves]
+        bounds = {slot.row.name: slot.engine.bound for slot in proofs}
+        lead = min(bounds.values(), default=math.inf)
+        leaders = [slot.row.name for slot in proofs if slot.terms.is_favourite]
+        leaders = leaders or [name for name, bound in bounds.items() if bound == lead]
+        shares = {}
+        for slot in waiting:
+            share = self._heuristic_share(slot) if slot.engine.is_endless else slot.terms.share
+            is_trailing = slot.row.proves and slot.row.name not in leaders
+            shares[slot.row.name] = _TRAILING * share if is_trailing else share
+        return shares
+
+    def _heuristic_share(self, slot: Slot) -> float:
+        share = slot.terms.share * (_AFTER_THE_VALUE if self.job.goal.wants_regions else 1.0)
+        if self._seconds < _YOUNG_SECONDS:
             return share
-        return min(share, 1.0) if self._seconds < 2 * self._last_find else min(share / 4, 0.5)
-
-    def _climb(self) -> None:
-        if self._local_search is None:
-            self._local_search = LocalSearch(self.instance, self.goal, self._seed)
-        before = self.goal.floor or 0.0
-        self._local_search.step()
-        if (self.goal.floor or 0.0) > before + self.goal.precision.tolerance(before):
-            self._last_find = self._seconds
+        if self._seconds < 2 * slot.last_find:
+            return min(share, 1.0)
+        return min(_STALE * share, _MOST_WHEN_STALE)

@@ -47,10 +47,22 @@ class Quantal:
     soft_value: Floats
     """The follower's reward plus weighted entropy, from each state."""
 
+    def totals(self, pay: Floats) -> Floats:
+        """Each scenario's expected sum of a number for each pair."""
+        mdp = self.policy.mdp
+        scenario = mdp.starts.scenario[mdp.owner]
+        return np.bincount(scenario, self.occupancy * pay, len(mdp.starts.offset)).astype(float)
+
+    def visits(self, weights: Floats) -> Floats:
+        """To each site, as the mean over the scenarios by these weights."""
+        mdp = self.policy.mdp
+        return np.abs((self.occupancy * weights[mdp.starts.scenario[mdp.owner]]) @ mdp.sites)
+
     @property
     def value(self) -> float:
-        """The leader's value."""
-        return float(self.occupancy @ self.policy.mdp.leader)
+        """The leader's value, by its rule."""
+        mdp = self.policy.mdp
+        return mdp.starts.rule(self.totals(mdp.leader))
 
     def gradient(self) -> Floats:
         """The derivative of the leader's value in each site's amount, by one adjoint solve."""

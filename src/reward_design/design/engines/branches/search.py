@@ -13,12 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reward_design.arrays import Bools, Floats, Ints
-from reward_design.design.core.instance import Instance
+from reward_design.design.engines.base import Job
 from reward_design.design.engines.branches.polytope import Polytope
 from reward_design.design.engines.branches.tightening import Tightening
+from reward_design.design.engines.queue import NodeQueue
 from reward_design.design.engines.unique_response import spare_value, unique_visits
 from reward_design.design.goals.base import Node
-from reward_design.design.search.queue import NodeQueue
 from reward_design.follower.best import BestResponse, following, leader_plan
 from reward_design.follower.mdp import SITES, Plan
 
@@ -28,6 +28,7 @@ _PROBES_THAT_MAY_FAIL = 4  # in a row: the states come by falling stake, so the 
 _PROBING_WORK = 1_000_000  # pairs times probes in one round, so that no step runs for long
 _STEPS_PER_INDUCEMENT = 8  # an inducement costs LPs and 2K solves, as much as several steps
 _NO_ROOM = 1e-18  # of the leader's scale: below any real stake, and safe to divide by
+_BOUNDLESS = 1e18  # of the leader's scale: above any stake
 _OVERHEAD_BYTES = 1500  # Python's objects around a branch's arrays
 
 
@@ -38,41 +39,34 @@ class Branch(Node):
     polytope: Polytope
 
 
-def first_branch(instance: Instance) -> Branch:
-    return Branch(
-        allowed=np.packbits(instance.mdp.everything), polytope=Polytope.of(instance.space)
-    )
-
-
 class Branches(NodeQueue[Branch]):
-    _plan: Plan | None = None
-    """The leader's latest plan, as a warm start."""
+    def __init__(self, job: Job) -> None:
+        super().__init__(job, job.memory // 6)
+        self.instance = job.with_columns
+        self._plan: Plan | None = None
+        """The leader's latest plan, as a warm start."""
+        if job.seed == 0:
+            allowed = np.packbits(self.instance.mdp.everything)
+            self.push(Branch(allowed=allowed, polytope=Polytope.of(self.instance.space)))
 
     def size(self, node: Branch) -> int:
         return _OVERHEAD_BYTES + node.allowed.nbytes + node.polytope.rows.nbytes
 
-    def portable(self, node: Branch) -> Branch:
-        return node
-
-    def precedence(self, node: Branch) -> int:
-        """The newest first: depth is what makes the cuts bite."""
-        return -super().precedence(node)
-
-    def expand(self, node: Branch) -> None:
-        mdp = self.instance.mdp
+    def expand(self, node: Branch) -> list[Branch]:
+        mdp, node = self.instance.mdp, replace(node)
         allowed = np.unpackbits(node.allowed, count=mdp.n_pairs).astype(bool)
         plan = self._lead(node, allowed, self._plan)
         regret = np.zeros(mdp.n_states)
         for _ in range(_ROUNDS):
             if not self._worthwhile(node):
-                return
+                return []
             self._force(node, allowed, plan)
             before, choices = node.polytope, np.count_nonzero(allowed)
             found = self._tighten(node, allowed)
             if found is None:
-                return
+                return []
             if self.instance.clock.expired:
-                return self.push(node)
+                return [node]
             regret = found
             if np.count_nonzero(allowed) < choices:
                 plan = self._lead(node, allowed, plan)
@@ -80,9 +74,10 @@ class Branches(NodeQueue[Branch]):
             width = (node.polytope.high - node.polytope.low).sum()
             if width >= _ENOUGH_SHRINKING * (before.high - before.low).sum():
                 break
-        self._plan, self.focus = plan, node.polytope.middle
-        if self._worthwhile(node) and not self._settle(node, allowed, plan):
-            self._divide(node, allowed, plan, regret)
+        self._plan, self.job.hints.focus = plan, node.polytope.middle
+        if not self._worthwhile(node) or self._settle(node, allowed, plan):
+            return []
+        return self._divide(node, allowed, plan, regret)
 
     def _lead(self, node: Branch, allowed: Bools, near: Plan | None) -> Plan:
         """The leader's best allowed policy. Lowers the node's bound to its value."""
@@ -128,6 +123,8 @@ class Branches(NodeQueue[Branch]):
     def _room_in(self, plan: Plan, floor: float) -> Floats:
         """For each state, what the leader can lose in its scenario and still reach the floor."""
         mdp = self.instance.mdp
+        if floor == -math.inf:  # nothing admissible is known yet
+            return np.full(mdp.n_states, _BOUNDLESS * self.instance.leader_scale)
         room = mdp.starts.rule.room(mdp.leader_totals(plan.value), floor)
         return np.maximum(room, _NO_ROOM * self.instance.leader_scale)[mdp.starts.scenario]
 
@@ -178,7 +175,7 @@ class Branches(NodeQueue[Branch]):
             self.concede(node)
         return decided or not self._worthwhile(node)
 
-    def _divide(self, node: Branch, allowed: Bools, plan: Plan, regret: Floats) -> None:
+    def _divide(self, node: Branch, allowed: Bools, plan: Plan, regret: Floats) -> list[Branch]:
         mdp = self.instance.mdp
         occupancy = mdp.occupancy(plan.policy)
         loss = np.maximum.reduceat(np.where(allowed, -plan.advantage, 0.0), mdp.first[:-1])
@@ -188,6 +185,7 @@ class Branches(NodeQueue[Branch]):
         state = int(np.where(np.add.reduceat(allowed, mdp.first[:-1]) > 1, stake, -1.0).argmax())
         pairs = slice(mdp.first[state], mdp.first[state + 1])
         options = mdp.first[state] + np.flatnonzero(allowed[pairs])
+        children = []
         for pair in sorted(options, key=lambda pair: pair == plan.policy[state]):
             allowed[pairs] = False
             allowed[pair] = True
@@ -195,7 +193,8 @@ class Branches(NodeQueue[Branch]):
             if pair != plan.policy[state]:
                 self._lead(child, allowed, plan)
             if self._worthwhile(child):
-                self.push(child)
+                children.append(child)
+        return children
 
 
 def _preferring(response: BestResponse, policy: Ints) -> BestResponse:

@@ -44,6 +44,8 @@ class Cell(Node):
     """Whether one policy is known to be best throughout, in every state that can be reached."""
     is_priced: bool = False
     """Whether `least_cost` allows for what its own survivors pay out."""
+    has_margin: bool = False
+    """Whether all of it is known to have the margin that the measure's guard asks for."""
 
 
 def first_cell(instance: Instance, *, spend_all: bool) -> Cell:

@@ -88,19 +88,22 @@ def overspending(
     payout, mdp = instance.space.payout, held.mdp
     assert payout is not None
     most, floor = min(instance.allowance, goal.spending_limit), goal.lasting_floor
-    tempting = [corner for corner in corners if corner.cost > most]
+    if floor == -math.inf:
+        floor = None
+    too_dear = [corner for corner in corners if corner.cost > most]
     if floor is not None and not goal.weighs_cost:  # only a better value holds a bound up
-        tempting = [
-            c for c in tempting if c.total[LEADER] > floor + goal.precision.tolerance(floor)
-        ]
-    if not tempting or mdp.starts.has_loops:
+        better = floor + goal.precision.tolerance(floor)
+        too_dear = [corner for corner in too_dear if corner.total[LEADER] > better]
+    if not too_dear or mdp.starts.has_loops:
         return None
-    dearest = max(tempting, key=lambda corner: corner.cost)
+    dearest = max(too_dear, key=lambda corner: corner.cost)
     points = np.array([corner.x for corner in corners])
     price = payout.prices[(payout.rates(mdp, dearest.worth) * dearest.x).argmax()]
-    unpaid = 1 - payout.prices / price  # what a unit earns the follower beyond its cost, at most
-    rest = unpaid * np.where(unpaid * mdp.signs > 0, points.max(axis=0), points.min(axis=0))
-    ceiling = most * (1 + _ROOM) / price + _most_earned(payout, held, rest, floor)
+    # The follower's money is the payout over that price, and a remainder at the sites that have
+    # another price. The remainder is taken at the end of the cell where it is largest.
+    remainder = 1 - payout.prices / price
+    remainder *= np.where(remainder * mdp.signs > 0, points.max(axis=0), points.min(axis=0))
+    ceiling = most * (1 + _ROOM) / price + _most_earned(payout, held, remainder, floor)
     totals = np.array([payout.weights @ mdp.starts.totals(corner.worth) for corner in corners])
     sizes = totals[:, SIZE] + np.abs(totals[:, SITES]) @ points.max(axis=0)
     heights = (totals[:, OWN] - mdp.tie * sizes - ceiling)[:, None] + totals[:, SITES] @ points.T
@@ -108,9 +111,9 @@ def overspending(
         return heights[is_past.argmax()]
     is_deep = heights.max(axis=1) > _WORTH_CUTTING * np.ptp(heights, axis=1)
     is_deep &= heights.min(axis=1) < 0
-    return (
-        heights[np.where(is_deep, heights.diagonal(), -np.inf).argmax()] if is_deep.any() else None
-    )
+    if not is_deep.any():
+        return None
+    return heights[np.where(is_deep, heights.diagonal(), -np.inf).argmax()]
 
 
 def _most_earned(payout: Payout, held: Survivors, x: Floats, floor: float | None) -> float:

@@ -16,17 +16,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from reward_design.arrays import Bools, Floats
-from reward_design.design.core.instance import Instance
-from reward_design.design.engines.cells import payouts, slicing
-from reward_design.design.engines.cells.cell import FEW_CORNERS, Cell, Survivors, heights_over
+from reward_design.arrays import Floats
+from reward_design.design.engines.base import Job
+from reward_design.design.engines.cells import limits, payouts, slicing
+from reward_design.design.engines.cells.cell import FEW_CORNERS, Cell, Survivors, first_cell
 from reward_design.design.engines.cells.corner_values import CornerValues, hidden_boundary
 from reward_design.design.engines.cells.corners import Corner, Corners, Stack
 from reward_design.design.engines.cells.slicing import Division, Part, simplex_facets
+from reward_design.design.engines.queue import NodeQueue
 from reward_design.design.engines.unique_response import spare_value, unique_visits
-from reward_design.design.goals.base import Goal
+from reward_design.design.goals.base import Goal, Node
 from reward_design.design.goals.explored import Explored
-from reward_design.design.search.queue import NodeQueue
 from reward_design.follower.best import leader_plan
 from reward_design.follower.mdp import LEADER, SITES
 from reward_design.follower.shrink import lifted, reachable, restrict
@@ -44,16 +44,38 @@ _OVERHEAD_BYTES = 900  # Python's objects around a cell's arrays
 
 
 class Cells(NodeQueue[Cell]):
-    def __init__(self, instance: Instance, goal: Goal, memory: int) -> None:
+    is_complete = True
+
+    def __init__(self, job: Job) -> None:
         # Corners get the most memory, since losing one costs a solve.
-        super().__init__(instance, goal, memory * 2 // 5)
-        self._corners = Corners(instance, goal, memory // 2)
-        self._room_to_shrink = [memory // 10]
+        super().__init__(job, job.memory // 3)
+        self.instance = job.with_columns
+        self._corners = Corners(self.instance, job.goal, job.memory * 2 // 5)
+        self._room_to_shrink = [job.memory // 12]
         self._next_inducement = _FIRST_INDUCEMENT
         self._next_guess = 0
+        self._is_on_face = job.seed == 0 and self._needs_only_the_face(job.goal)
+        if job.seed == 0:
+            self.push(first_cell(self.instance, spend_all=self._is_on_face))
 
-    def pursue(self, goal: Goal) -> None:
+    def _needs_only_the_face(self, goal: Goal) -> bool:
+        """Whether the allocations that spend the whole budget are enough.
+
+        Where a scenario can change without the value, an optimal region may miss that face.
+        """
+        meets_every_region = self.instance.mdp.starts.rule.is_strict or not goal.wants_regions
+        return goal.wants_best_value and meets_every_region and self.instance.spends_everything
+
+    def pursue(self, goal: Goal) -> bool:
         self.goal = self._corners.goal = goal
+        if self._is_on_face and not self._needs_only_the_face(goal):
+            self._is_on_face = False
+            self.push(first_cell(self.instance, spend_all=False))
+        return True
+
+    def precedence(self, node: Cell) -> int:
+        """The oldest first."""
+        return -super().precedence(node)
 
     def size(self, node: Cell) -> int:
         held = node.survivors
@@ -63,35 +85,74 @@ class Cells(NodeQueue[Cell]):
     def portable(self, node: Cell) -> Cell:
         return replace(node, survivors=None)
 
-    def expand(self, node: Cell) -> None:
+    def expand(self, node: Cell) -> list[Cell]:
         mdp = self.instance.mdp if node.survivors is None else node.survivors.mdp
         corners: list[Corner] = []
         for point in node.points:
             if corners and self.instance.clock.expired:
-                return self.push(node)
+                return [node]
             corners.append(self._corners.at(mdp, point, corners[-1] if corners else None))
         if node.survivors is None:
             return self._divide(node, corners, [Part(list(range(len(corners))), node.facets)])
         points = np.array([corner.x for corner in corners])
-        limits = self._price, self._divide_by_sites, self._divide_by_whole, self._clip, self._afford
-        if any(divide(node, corners, points) for divide in limits):
-            return None
+        if (heirs := self._within_limits(node, corners, points)) is not None:
+            return heirs
         valued = CornerValues(points, np.array([corner.total for corner in corners]), mdp.tie)
         if self.goal.needs_margin_bounds and node.margin_bound == math.inf:
             node.margin_bound = valued.margin_bound()
             if self.goal.rank(node) is None:
-                return None
+                return []
         if (inside := self._sole_corner(valued)) is not None:
             return self._settle_or_cut(node, corners, valued, inside)
-        if self._has_sole_response(node, corners, valued) or self._shrink(node, corners):
-            return None
-        self.focus = points.mean(axis=0)
+        if self._has_sole_response(node, corners, valued):
+            return []
+        if (smaller := self._shrunk(node, corners)) is not None:
+            return [smaller]
+        self.job.hints.focus = points.mean(axis=0)
         self._guess(node, valued)
         division = None
         if self._can_slice(node):
             division = slicing.slice_through(valued.boundary(), node.facets, _MOST_NEW_CORNERS)
         division = division or slicing.split_edge(valued.most_bent(), len(corners), node.facets)
         return self._cut(node, corners, division)
+
+    def _within_limits(
+        self, cell: Cell, corners: list[Corner], points: Floats
+    ) -> list[Cell] | None:
+        """The parts that keep to a limit which the cell breaks, or None if it breaks none."""
+        instance, space, held = self.instance, self.instance.space, cell.survivors
+        assert held is not None
+        if space.payout is not None and not cell.is_priced:
+            least = payouts.least_payout(space.payout, self.goal, cell, corners)
+            cell.is_priced = True
+            if least > cell.least_cost:  # its rank may have fallen, so it waits its turn again
+                return [replace(cell, least_cost=least)] if least <= instance.allowance else []
+        if (faces := limits.by_sites(space, cell, corners)) is not None:
+            return self._divide(cell, corners, faces)
+        if (division := limits.by_whole_site(space, corners)) is not None:
+            return self._cut(cell, corners, division)
+        heights = limits.over_a_wall(space, points)
+        if heights is None and space.payout is not None:
+            heights = payouts.overspending(instance, self.goal, held, corners)
+        if heights is not None:
+            return self._keep_below(cell, corners, heights)
+        if (guard := instance.measure.guard) is not None and not cell.has_margin:
+            return self._within_margin(cell, corners, limits.fence(guard, points))
+        return None
+
+    def _within_margin(
+        self, cell: Cell, corners: list[Corner], fence: limits.Fence | None
+    ) -> list[Cell] | None:
+        if fence is None:
+            cell.has_margin = True
+            return None
+        if fence.is_a_limit:
+            return self._keep_below(cell, corners, fence.heights)
+        division = slicing.slice_through(fence.heights, cell.facets, self._most_corners(cell))
+        return self._cut(cell, corners, division)
+
+    def _most_corners(self, cell: Cell) -> int:
+        return _MOST_NEW_CORNERS if self._can_slice(cell) else 0
 
     def _can_slice(self, cell: Cell) -> bool:
         """Slices multiply the corners, so in many dimensions they wait until few are needed."""
@@ -114,7 +175,7 @@ class Cells(NodeQueue[Cell]):
 
     def _settle_or_cut(
         self, cell: Cell, corners: list[Corner], valued: CornerValues, inside: int
-    ) -> None:
+    ) -> list[Cell]:
         """Settle a cell that looks flat from the start, unless that hides something that counts."""
         assert cell.survivors is not None
         goal, mdp = self.goal, cell.survivors.mdp
@@ -126,8 +187,7 @@ class Cells(NodeQueue[Cell]):
                 valued.points, worths[:, reachable(mdp, cell.survivors.alive)], mdp.tie
             )
             if bend is None:
-                cell.bound, cell.flat = reached, True
-                return self.push(cell)
+                return [replace(cell, bound=reached, flat=True)]
         elif goal.wants_regions and not cell.flat and not valued.is_sharp(inside):
             spread = np.ptp(worths[:, :, SITES], axis=0).max(axis=1)
             weighty = mdp.occupancy(corners[inside].policy) * spread > SAME_VISITS
@@ -141,11 +201,23 @@ class Cells(NodeQueue[Cell]):
             cell.bound = affordable + max(cell.bound - reached, 0.0)
             if not is_complete:
                 self.concede(cell)
+        if self.instance.measure.guard is not None:
+            self._concede_refused(cell, corners)
         if not goal.pessimistic:
             goal.note_dropped(cell)
         support, middle = self.instance.space.support(valued.points), valued.points.mean(axis=0)
         region = Explored(valued.visits[inside], support, cell.bound, math.inf, middle)
-        return goal.cover(self.instance, region)
+        goal.cover(self.instance, region)
+        return []
+
+    def _concede_refused(self, cell: Cell, corners: list[Corner]) -> None:
+        """Every corner was offered, but rounding can leave one just short of a guard's margin."""
+        for corner in corners:
+            value = min(float(corner.total[LEADER]), cell.bound)
+            cost = cell.least_cost
+            if self.instance.space.payout is None:
+                cost = float(self.instance.space.cost @ corner.x)
+            self.concede(Node(bound=value, least_cost=cost))
 
     def _has_sole_response(self, cell: Cell, corners: list[Corner], valued: CornerValues) -> bool:
         """Settle a cell in which one region at most is good enough."""
@@ -187,129 +259,56 @@ class Cells(NodeQueue[Cell]):
             if (x := instance.induce(policy, centre)) is not None:
                 self.goal.offer(instance, x, instance.respond(x).value)
 
-    def _shrink(self, cell: Cell, corners: list[Corner]) -> bool:
-        """Move a cell to a process without the states that have no choice left."""
+    def _shrunk(self, cell: Cell, corners: list[Corner]) -> Cell | None:
+        """The cell in a process without the states that have no choice left, if that pays."""
         held = cell.survivors
         assert held is not None
         mdp, room = held.mdp, self._room_to_shrink
         if mdp.n_states < _SHRINK_FROM or room[0] < 0:
-            return False
+            return None
         if held.choices > _SHRINK_TO * mdp.n_states:
-            return False
+            return None
         part = restrict(mdp, held.alive)
         small, policy = part.mdp, part.policy(held.policy)
         if small.n_pairs == mdp.n_pairs or policy is None:
-            return False
+            return None
         room[0] -= (used := small.bytes)
         weakref.finalize(small, lambda: room.__setitem__(0, room[0] + used))
         for point, corner in zip(cell.points, corners, strict=True):
             self._corners.carry(part, point, corner)
         value = held.value[part.states]
-        cell.survivors = Survivors(small, small.everything, policy.astype(np.int32), value)
-        self.push(cell)
-        return True
+        survivors = Survivors(small, small.everything, policy.astype(np.int32), value)
+        return replace(cell, survivors=survivors)
 
-    def _price(self, cell: Cell, corners: list[Corner], _: Floats) -> bool:
-        """Drop a cell that pays out too much, or put it back if its payout lowers its rank."""
-        held, payout, goal = cell.survivors, self.instance.space.payout, self.goal
-        if payout is None or held is None or cell.is_priced:
-            return False
-        least = payouts.least_payout(payout, goal, cell, corners)
-        cell.is_priced, is_dearer = True, least > cell.least_cost
-        if is_dearer and least <= self.instance.allowance:
-            cell.least_cost = least
-            self.push(cell)
-        return is_dearer
+    def _keep_below(self, cell: Cell, corners: list[Corner], heights: Floats) -> list[Cell]:
+        """The part at height 0 or less, which may be only a face."""
+        if heights.min() >= 0:
+            return self._divide(cell, corners, slicing.face_at_zero(heights, cell.facets))
+        division = slicing.slice_through(heights, cell.facets, self._most_corners(cell))
+        assert division is not None
+        below = set(np.flatnonzero(heights < 0).tolist())
+        parts = [part for part in division.parts if not below.isdisjoint(part.corners)]
+        return self._cut(cell, corners, Division(division.cuts, parts))
 
-    def _divide_by_sites(self, cell: Cell, corners: list[Corner], points: Floats) -> bool:
-        """Divide a cell that uses too many sites, or a site and its mirror, into its faces."""
-        space, used = self.instance.space, points.max(axis=0) > 0
-        if space.mirrored and cell.depth == 0:
-            valued = CornerValues(points, np.array([corner.total for corner in corners]), 0.0)
-            bend = valued.shortfall + valued.shortfall.T
-            opposed = np.roll(points, len(used) // 2, axis=1) @ points.T > 0
-            # Parting a site from its mirror doubles the cells, which a slight bend does not repay.
-            if (bend * opposed).max() <= max(0.01 * bend.max(), 0.0):
-                return False
-            tips = divmod(int((bend * opposed).argmax()), len(bend))
-            self._divide(cell, corners, [_face(np.arange(len(points)) != tip) for tip in tips])
-            return True
-        if space.max_sites is None or np.count_nonzero(used) <= space.max_sites:
-            return False
-        used[list(cell.funded)] = False
-        values = np.array([corner.total[LEADER] for corner in corners])
-        site = int(np.where(used, values @ (points > 0), -np.inf).argmax())
-        self._divide(cell, corners, [_face(points[:, site] == 0)])
-        cell.funded |= {site}
-        if len(cell.funded) < space.max_sites:
-            self.push(cell)
-        else:
-            used[site] = False
-            self._divide(cell, corners, [_face(points @ used == 0)])
-        return True
-
-    def _divide_by_whole(self, cell: Cell, corners: list[Corner], points: Floats) -> bool:
-        """Divide a simplex where a whole site varies into the parts with none and all of it."""
-        space = self.instance.space
-        if space.is_convex:
-            return False
-        heights = np.divide(points, space.upper, np.zeros_like(points), where=space.upper > 0) - 1
-        heights[np.abs(heights) <= ADMISSIBLE] = 0.0
-        varies = space.whole & points.any(axis=0) & heights.any(axis=0)
-        if not varies.any():
-            return False
-        values = np.array([corner.total[LEADER] for corner in corners])
-        site = int(np.where(varies, values @ (points > 0), -np.inf).argmax())
-        count, height = len(points), heights[:, site]
-        division = slicing.slice_through(height, simplex_facets(count), count * count)
-        cuts = division.cuts if division else []
-        at_cap = np.append(height == 0, np.ones(len(cuts), dtype=bool))
-        parts = [_face(kept) for kept in (points[:, site] == 0, at_cap) if kept.any()]
-        self._cut(cell, corners, Division(cuts, parts))
-        return True
-
-    def _clip(self, cell: Cell, corners: list[Corner], points: Floats) -> bool:
-        """Cut a cell that reaches past a cap, or drop it if it lies wholly beyond one."""
-        for wall in self.instance.space.walls:
-            if (heights := heights_over(points, wall)).max() > 0:
-                self._keep_below(cell, corners, heights)
-                return True
-        return False
-
-    def _afford(self, cell: Cell, corners: list[Corner], _: Floats) -> bool:
-        """Cut off a good part of a cell in which the responses of use pay out too much."""
-        held, instance = cell.survivors, self.instance
-        if instance.space.payout is None or held is None:
-            return False
-        heights = payouts.overspending(instance, self.goal, held, corners)
-        if heights is not None:
-            self._keep_below(cell, corners, heights)
-        return heights is not None
-
-    def _keep_below(self, cell: Cell, corners: list[Corner], heights: Floats) -> None:
-        most = _MOST_NEW_CORNERS if self._can_slice(cell) else 0
-        if division := slicing.slice_through(heights, cell.facets, most):
-            below = set(np.flatnonzero(heights < 0).tolist())
-            parts = [part for part in division.parts if not below.isdisjoint(part.corners)]
-            self._cut(cell, corners, Division(division.cuts, parts))
-
-    def _cut(self, cell: Cell, corners: list[Corner], division: Division | None) -> None:
+    def _cut(self, cell: Cell, corners: list[Corner], division: Division | None) -> list[Cell]:
+        """The parts of a division. A cell that floating point cannot divide is conceded."""
         assert cell.survivors is not None
         if division is None or cell.depth > _DEEPEST:
             return self.concede(cell)
         corners, points = corners.copy(), list(cell.points)
         for cut in division.cuts:
             if self.instance.clock.expired:
-                return self.push(cell)
+                return [cell]
             points.append(((1 - cut.t) * corners[cut.i].x + cut.t * corners[cut.j].x).tobytes())
             corners.append(self._corners.at(cell.survivors.mdp, points[-1], corners[cut.i]))
         if any({points[k] for k in part.corners} == set(cell.points) for part in division.parts):
             return self.concede(cell)
-        cell.points, cell.depth = tuple(points), cell.depth + 1
-        return self._divide(cell, corners, division.parts)
+        parent = replace(cell, points=tuple(points), depth=cell.depth + 1)
+        return self._divide(parent, corners, division.parts)
 
-    def _divide(self, parent: Cell, corners: list[Corner], parts: list[Part]) -> None:
-        """Assess and push the cells that some of these corners span."""
+    def _divide(self, parent: Cell, corners: list[Corner], parts: list[Part]) -> list[Cell]:
+        """Assess the cells that some of these corners span."""
+        cells = []
         stack, held = Stack(corners), parent.survivors
         mdp = self.instance.mdp if held is None else held.mdp
         costs = stack.points @ self.instance.space.cost
@@ -317,6 +316,7 @@ class Cells(NodeQueue[Cell]):
             points, cost = tuple(parent.points[k] for k in part.corners), costs[part.corners].min()
             cell = replace(parent, points=points, facets=part.facets, least_cost=float(cost))
             cell.survivors, cell.flat, cell.is_priced = None, False, False
+            cell.funded |= part.funded
             if self.instance.space.payout:
                 cell.least_cost = parent.least_cost
             chosen = np.array(part.corners)
@@ -337,9 +337,5 @@ class Cells(NodeQueue[Cell]):
                 plan = leader_plan(mdp, alive, policy, value)
                 cell.survivors = Survivors(mdp, alive, plan.policy.astype("i4"), plan.value.copy())
                 cell.bound = min(cell.bound, mdp.leader_total(plan.value))
-            self.push(cell)
-
-
-def _face(kept: Bools) -> Part:
-    """The face of a simplex that some of its corners span."""
-    return Part(np.flatnonzero(kept).tolist(), simplex_facets(int(kept.sum())))
+            cells.append(cell)
+        return cells

@@ -25,6 +25,8 @@ class Part:
 
     corners: list[int]
     facets: Facets | None
+    funded: frozenset[int] = frozenset()
+    """Sites that count against the limit on sites in this part, whatever they get."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +74,16 @@ def slice_through(heights: Floats, facets: Facets | None, most: int) -> Division
     sides = [side + shared for side in (below, above)]
     parts = [Part(side, tuple(every[k] for k in side)) for side in sides]
     return Division([crossing(i, j) for i, j in edges], parts)
+
+
+def face_at_zero(heights: Floats, facets: Facets | None) -> list[Part]:
+    """Where no height is negative: the face that the corners at height 0 span, if there are any."""
+    corners = np.flatnonzero(heights == 0).tolist()
+    if not corners:
+        return []
+    if facets == simplex_facets(len(heights)):
+        return [Part(corners, simplex_facets(len(corners)))]
+    return [Part(corners, None if facets is None else tuple(facets[k] for k in corners))]
 
 
 def below(heights: Floats, points: Floats, facets: Facets) -> tuple[Floats, Facets]:

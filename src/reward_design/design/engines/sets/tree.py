@@ -5,22 +5,24 @@ lie between those of two allocations. A pair whose value at the higher falls sho
 the lower is never best, and the leader's best policy over the other pairs is a bound.
 """
 
-import heapq
-import itertools
 import math
-from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from reward_design.arrays import Floats, Ints
-from reward_design.design.core.instance import Instance
-from reward_design.design.goals.value import BestValue
+from reward_design.design.engines.base import Job
+from reward_design.design.engines.queue import NodeQueue
+from reward_design.design.engines.sets.greedy import ranked_sites
+from reward_design.design.goals.base import Node
 from reward_design.follower.best import leader_plan, plan_near
 from reward_design.follower.mdp import Mdp, Plan
 from reward_design.tolerances import ADMISSIBLE
 
 _MOST_SETTLED = 12  # sites that an exact search can be expected to settle
-_MOST_OPEN = 1_000_000  # nodes: some hundred megabytes
+_SETTLING = 0.25  # of the time left, for one such search
+_NODE_BYTES = 300
 
 
 class BoxBound:
@@ -41,58 +43,56 @@ class BoxBound:
         return mdp.leader_total(leader_plan(mdp, alive, most.policy, np.zeros(mdp.n_states)).value)
 
 
-class SetTree:
-    def __init__(
-        self, instance: Instance, goal: BestValue, order: Ints, settle: Callable[[Ints], float]
-    ) -> None:
-        self._instance, self._goal, self._order, self._settle = instance, goal, order, settle
-        self._arrivals, self._conceded = itertools.count(), -math.inf
-        self._box = BoxBound(instance.mdp)
-        self._open: list[tuple[float, int, tuple[int, ...], int]] = []
-        self._push(instance.best_conceivable(), (), 0)
+@dataclass(slots=True, kw_only=True)
+class Sets(Node):
+    funded: tuple[int, ...] = ()
+    decided: int = 0
+    """How many sites of the order are funded or left out."""
 
-    @property
-    def bound(self) -> float:
-        return max(self._conceded, -self._open[0][0] if self._open else -math.inf)
 
-    @property
-    def has_work(self) -> bool:
-        return bool(self._open) and len(self._open) < _MOST_OPEN
+class SetTree(NodeQueue[Sets]):
+    def __init__(self, job: Job) -> None:
+        super().__init__(job, job.memory // 8)
+        self._box = BoxBound(self.instance.mdp)
+        self.push(Sets())
 
-    def _push(self, bound: float, funded: tuple[int, ...], decided: int) -> None:
-        if bound <= self._goal.floor:
-            self._conceded = max(self._conceded, bound)
-        else:
-            heapq.heappush(self._open, (-bound, -next(self._arrivals), funded, decided))
+    @cached_property
+    def order(self) -> Ints:
+        return ranked_sites(self)
 
-    def step(self) -> None:
-        instance, space = self._instance, self._instance.space
-        negated, _, funded, decided = heapq.heappop(self._open)
-        sites, rest, bound = np.array(funded, np.int64), self._order[decided:], -negated
-        low = instance.widened(sites, space.upper[sites] * space.whole[sites])
+    def size(self, node: Sets) -> int:
+        return _NODE_BYTES
+
+    def expand(self, node: Sets) -> list[Sets]:
+        instance, space, floor = self.instance, self.instance.space, self.goal.floor
+        assert floor is not None
+        funded, rest = np.array(node.funded, np.int64), self.order[node.decided :]
+        low = instance.widened(funded, space.upper[funded] * space.whole[funded])
         spare = space.spare(low) + ADMISSIBLE * space.budget
         fits = (space.cost * space.upper * space.whole)[rest] <= spare
         left = np.flatnonzero(fits & (len(funded) < space.most_funded))
-        if not len(left) and space.whole[sites].all():
-            value = instance.respond(low).value
-            self._goal.offer(instance, low, value)
-            self._conceded = max(self._conceded, value)
-            return
-        sites = np.append(sites, rest[left])
-        if bound > self._goal.floor:
-            bound = min(bound, self._box.bound(low, instance.widened(sites, space.upper[sites])))
-        if (
-            bound > self._goal.floor
-            and len(left)
-            and len(funded) <= _MOST_SETTLED + space.whole[sites].sum()
-        ):
-            decided += int(left[0]) + 1
-            self._push(bound, funded, decided)
-            self._push(bound, (*funded, int(rest[left[0]])), decided)
-            return
-        if bound > self._goal.floor and not len(left):
-            bound = min(bound, self._settle(np.sort(sites)))
-            if instance.clock.expired:
-                self._push(bound, funded, decided)
-                return
-        self._conceded = max(self._conceded, bound)
+        if not len(left) and space.whole[funded].all():
+            return self.concede(Node(bound=self._at(low)))
+        sites = np.append(funded, rest[left])
+        if node.bound > floor and instance.measure.is_exact:
+            high = instance.widened(sites, space.upper[sites])
+            node = replace(node, bound=min(node.bound, self._box.bound(low, high)))
+        if node.bound <= floor:
+            return self.concede(node)
+        if not len(left):
+            with instance.timed(clock := instance.clock.part(_SETTLING)):
+                node = replace(node, bound=min(node.bound, self.settle(np.sort(sites))[1]))
+            return [node] if clock.expired else self.concede(node)
+        if np.count_nonzero(~space.whole[funded]) > _MOST_SETTLED:
+            return self.concede(node)
+        without = replace(node, decided=node.decided + int(left[0]) + 1)
+        return [without, replace(without, funded=(*node.funded, int(rest[left[0]])))]
+
+    def _at(self, x: Floats) -> float:
+        """Offer an allocation, and return a bound on its value."""
+        instance, value = self.instance, -math.inf
+        if (found := instance.assess(x)) is not None:
+            self.goal.offer(instance, found.x, value := found.value)
+        if instance.space.payout is not None and instance.measure.is_exact:
+            return max(value, instance.trades(x).unexamined)
+        return value

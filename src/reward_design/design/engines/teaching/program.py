@@ -24,8 +24,7 @@ from reward_design.follower.mdp import Mdp, Plan
 from reward_design.follower.shrink import reachable
 from reward_design.problem import csr
 from reward_design.problem.model import Model
-from reward_design.results import Status
-from reward_design.tolerances import SAME_MARGIN
+from reward_design.tolerances import SAME_COST
 
 _LARGE = 500  # states, from which the interior-point method beats HiGHS
 _CLOSE = 3e-7  # the relative gap of an iterate that is worth completing and checking
@@ -41,11 +40,14 @@ class Lesson:
     cost: float
     """Infinite if x does not teach the policy."""
     least_possible: float
-    status: Status
     shortfall: Floats | None = None
     """If no amounts teach it: for each of the model's pairs, what else it would have to be paid."""
     plan: Plan | None = None
     """The follower's at x, with the taught policy."""
+
+    @property
+    def is_tight(self) -> bool:
+        return self.cost * (1 - SAME_COST) <= self.least_possible
 
 
 def wanted_policy(mdp: Mdp) -> Ints | None:
@@ -68,13 +70,11 @@ def respond_to_many(mdp: Mdp, x: Floats, taught: Plan | None = None) -> BestResp
 def teach(instance: Instance, model: Model, policy: Ints) -> Lesson:
     """`model` is the instance's own, and its space must be convex."""
     program = _Program(instance, model, policy)
-    best = Lesson(instance.space.origin, math.inf, 0.0, "precision_limit")
+    best = Lesson(instance.space.origin, math.inf, 0.0)
     if program.own is not None:
         best = program.by_own_sites(best)
-    if best.status != "optimal" and not instance.clock.expired:
+    if not best.is_tight and not instance.clock.expired:
         best = program.by_simplex(best)
-    if best.status == "precision_limit" and instance.clock.expired:
-        return replace(best, status=instance.clock.stop_status)
     return best
 
 
@@ -128,9 +128,7 @@ class _Program:
             best = replace(best, x=x, cost=cost, plan=replace(plan, policy=policy))
         if dual is not None:
             best = replace(best, least_possible=max(best.least_possible, self._bound(dual, best)))
-        is_tight = best.cost * (1 - 10 * SAME_MARGIN) <= best.least_possible
-        least = min(best.least_possible, best.cost)
-        return replace(best, least_possible=least, status="optimal" if is_tight else best.status)
+        return replace(best, least_possible=min(best.least_possible, best.cost))
 
     def _flow(self, policy: Ints, sources: Floats) -> Floats:
         """The multipliers on a policy's pairs that weigh the values by `sources`."""
@@ -179,7 +177,7 @@ class _Program:
         cost, plan = paid @ self._rows, self._idle
         cost[np.abs(cost) <= mdp.tie * (paid @ abs(self._rows))] = 0.0
         best = self._better(best, origin, self._flow(plan.policy, cost) - paid)
-        if best.status == "optimal" or mdp.n_states < _LARGE:
+        if best.is_tight or mdp.n_states < _LARGE:
             return best
         fills_in = mdp.structure == "iterative"
         program, unchecked = (cost, self._rows, self._reward, plan.value), None
@@ -188,7 +186,7 @@ class _Program:
             gap, spent, unchecked = np.abs(slack) @ dual, abs(paid @ slack), (values, dual)
             if gap <= _CLOSE * spent:
                 best, unchecked = self._from_values(best, paid, cost, values, dual), None
-                if best.status == "optimal" or gap < _DUST * spent:
+                if best.is_tight or gap < _DUST * spent:
                     break
         return best if unchecked is None else self._from_values(best, paid, cost, *unchecked)
 
@@ -211,7 +209,7 @@ class _Program:
                 )
                 return self._closest(best) if is_refuted else best
             best = self._better(best, found[0], None if nudge else found[1])
-            if best.status == "optimal":
+            if best.is_tight:
                 break
         return best
 
@@ -227,7 +225,7 @@ class _Program:
         shortfall = np.zeros(self._model.n_pairs)
         shortfall[self._mdp.source[taught]] = found[0][count:]
         x = np.clip(found[0][:count], 0.0, self._model.cap) + 0.0
-        return Lesson(x, math.inf, math.inf, "infeasible", shortfall)
+        return Lesson(x, math.inf, math.inf, shortfall)
 
     def _solved(
         self, sites: sp.csr_array, price: Floats, cap: Floats, nudge: float

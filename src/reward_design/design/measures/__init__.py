@@ -1,0 +1,1 @@
+"""What a search can maximise, besides the optimistic value of `core/measure.py`."""

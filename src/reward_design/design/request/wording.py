@@ -1,0 +1,112 @@
+"""Phrases about a request's value and its bound. Printers ask here, and never look at options."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from reward_design.design.request.options import Request
+from reward_design.display.doubt import errors_named
+from reward_design.display.numbers import DIGITS, exact, number, rounded_down
+
+MEAN = "as the weighted mean over the scenarios"
+
+_RULES = {
+    "mean": MEAN,
+    "worst": "in the worst scenario",
+    "regret": "less the scenario's own optimum, in the scenario where that is worst",
+}
+_JOINED = {"value": ", ", "caveat": ", and ", "trades": ", and ", "pictured": ""}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wording:
+    """The defaults are for the plain optimum."""
+
+    value: str = ""
+    """Follows the value, where that is not the optimistic one."""
+    bounded: str = "the value of any allocation"
+    rivals_earn: str = "earns"
+    """Completes "No allocation within the budget ... more than the bound"."""
+    follower: str = "the follower"
+    """The one whom the pessimistic value, the margin and the trades are about."""
+    caveat: str = ""
+    """Says so, where the value is about another."""
+    trades: str = ""
+    """What the trades and guarantees are for, where the value is something else."""
+    asked_margin: str = ""
+    pictured: str = ""
+    """A sentence on the values in the picture of all allocations."""
+    policy: str = "policy"
+    follows: str = "the policy that earns it most"
+    rounds_down: bool = False
+
+    def shown(self, value: float, digits: int = DIGITS) -> str:
+        """A value as text."""
+        return rounded_down(value, digits) if self.rounds_down else number(value, digits)
+
+    def joined(self, part: "Wording") -> "Wording":
+        """With what another part of the request has to say."""
+        changes: dict[str, Any] = {}
+        for field in fields(part):
+            own, other = getattr(self, field.name), getattr(part, field.name)
+            if other != field.default:
+                is_added = field.name in _JOINED and own
+                changes[field.name] = f"{own}{_JOINED[field.name]}{other}" if is_added else other
+        return replace(self, **changes)
+
+
+def wording(request: Request, *, has_scenarios: bool) -> Wording:
+    """A regret is worded as one over scenarios even where there is only one."""
+    words = Wording()
+    for part in _parts(request):
+        words = words.joined(part)
+    if not has_scenarios and request.objective != "regret":
+        return words
+    phrase = _RULES[request.objective]
+    bounded = f"{words.bounded}, {phrase}"
+    return words.joined(
+        Wording(value=phrase, bounded=bounded, trades="for the mean over the scenarios")
+    )
+
+
+def _parts(request: Request) -> Iterator[Wording]:
+    if errors := request.errors:
+        measure = "in the worst draw" if request.objective == "worst" else "on average"
+        yield Wording(
+            value=f"{measure} under {errors_named(errors.noise, errors.overlook)}",
+            bounded="that value for any allocation",
+            rivals_earn="earns, by the same measure,",
+            follower="the follower as written",
+            caveat="for the model as it is written",
+            trades="for the model as it is written",
+            pictured="The values are for the model as it is written. ",
+        )
+    if (tau := request.tau) is not None:
+        yield Wording(
+            value=f"against a quantal follower with tau {tau:g}",
+            follower="a rational follower",
+            caveat="for a follower who is not quantal",
+            pictured="The values are against the quantal follower. ",
+            trades="for a follower who is not quantal",
+            policy="likeliest actions",
+            follows=f"a quantal policy (tau {tau:g})",
+        )
+    if (radius := request.radius) is not None:
+        errors_add_up = f"the follower's errors about the amounts add up to {exact(radius)}"
+        yield Wording(
+            value=f"guaranteed while {errors_add_up}",
+            bounded="the guarantee of any allocation",
+            rivals_earn="is sure of",
+            caveat="for a follower who sees the amounts rightly",
+            pictured="The values are for a follower who sees those amounts. ",
+            rounds_down=True,
+        )
+    if (least := request.min_margin) is not None:
+        is_pessimistic = request.bounds == "pessimistic_value"
+        value = "the pessimistic value" if is_pessimistic else "that value"
+        earns = "is sure of" if is_pessimistic else "earns, by the same measure,"
+        yield Wording(
+            bounded=f"{value} at a margin of {exact(least)} or more",
+            rivals_earn=f"with the margin asked for {earns}",
+            asked_margin=f"At least {number(least)} was asked for.",
+        )

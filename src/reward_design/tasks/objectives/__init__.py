@@ -1,1 +1,0 @@
-"""What `solve` can maximise. `table.py` says which option asks for which objective."""
