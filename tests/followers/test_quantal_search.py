@@ -1,18 +1,25 @@
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from reward_design.design.engines.quantal_search import best_against_quantal
+from reward_design.design.core.instance import Instance
+from reward_design.design.measures.quantal import AgainstQuantal
+from reward_design.design.questions.best_value import best_value
 from reward_design.follower.imperfect.bounds import assess
 from reward_design.follower.imperfect.quantal import QuantalFollower, quantal_visits
 from reward_design.follower.mdp import Mdp
 from reward_design.formats.problem_file import load
 from reward_design.runtime.clock import Clock
+from reward_design.runtime.workers import Workers
 
 
-def search(model, tau, **options):
-    return best_against_quantal(model, tau, **{"clock": Clock(), "tolerance": 1e-6} | options)
+def search(model, tau, *, clock=None, max_sites=None, starts=()):
+    exact = Instance.of(model, clock or Clock(), max_sites)
+    instance = exact.with_measure(AgainstQuantal(model, exact.mdp.starts.rule, tau))
+    best, bound, status = best_value(instance, Workers(), 1e-6, starts=starts)
+    return SimpleNamespace(x=best.x, value=best.value, bound=bound, finished=status != "time_limit")
 
 
 def test_the_gradient_agrees_with_finite_differences(cases):

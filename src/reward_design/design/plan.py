@@ -227,6 +227,33 @@ def _chooses_sets(form: Form, wanted: Wanted) -> bool:
     return _needs_help(form, wanted) and not (form.is_convex and form.has_columns)
 
 
+def _is_priced(form: Form, wanted: Wanted) -> bool:
+    """Whether the best value is wanted, of a follower whose own rewards say what it will do."""
+    is_planner = form.is_exact or form.measure == "quantal"
+    is_plain = not (wanted.is_part or form.is_mirrored or form.has_loops)
+    return wanted.value and is_planner and is_plain and form.sites > 0
+
+
+def _outgrows_cells(form: Form) -> bool:
+    """Whether cells, branches and routes all leave the value or its bound far from the truth."""
+    if form.counts_payout or form.measure == "quantal":
+        return form.sites > _SEVERAL_SITES
+    return not form.has_columns and not form.is_route_model
+
+
+def _price_terms(form: Form) -> Terms:
+    is_first = _outgrows_cells(form) or form.is_large or not form.is_exact
+    return Terms(opening=0.25 if is_first else 0.0)
+
+
+def _gradient_terms(form: Form) -> Terms:
+    """Where any number of sites can be funded and few would not do, no other engine comes near."""
+    if form.sets <= _FEW_SETS and not form.is_convex:
+        return Terms(share=0.2)
+    is_alone = form.counts_payout or not form.is_exact
+    return Terms(opening=0.85 if is_alone and form.sites > _DOZEN_SITES else 0.3)
+
+
 def _cell_terms(form: Form) -> Terms:
     return Terms(
         first_seconds=0.05,  # enough for small problems, on which the others are only overhead
@@ -301,10 +328,41 @@ ENGINES = (
         lambda form: Terms(share=0.0, opening=0.85),
     ),
     EngineRow(
+        "prices",
+        "engines.prices.Prices",
+        "the follower gives up no more of its own reward than it is paid",
+        lambda form, wanted: (
+            _is_priced(form, wanted)
+            and (form.counts_payout or not form.is_exact or _outgrows_cells(form))
+        ),
+        _price_terms,
+    ),
+    EngineRow(
+        "exact start",
+        "engines.exact_start.ExactStart",
+        "a follower who is nearly exact has a peak near the exact one's optimum",
+        lambda form, wanted: (
+            wanted.value
+            and form.measure == "quantal"
+            and not form.is_discrete
+            and not (form.counts_payout and form.sites > _DOZEN_SITES)
+        ),
+        lambda form: Terms(share=0.0, opening=0.25),
+    ),
+    EngineRow(
+        "gradient",
+        "engines.gradient.search.Gradient",
+        "a softened follower gives the slope at every site for the price of a few solves",
+        lambda form, wanted: _is_priced(form, wanted) and _outgrows_cells(form),
+        _gradient_terms,
+    ),
+    EngineRow(
         "quantal climbs",
         "engines.quantal_search.QuantalClimbs",
         "a quantal follower's value is smooth, with many peaks",
-        lambda form, wanted: wanted.value and form.measure == "quantal" and not form.is_discrete,
+        lambda form, wanted: (
+            wanted.value and form.measure == "quantal" and form.has_columns and not form.is_discrete
+        ),
     ),
     EngineRow(
         "greedy",

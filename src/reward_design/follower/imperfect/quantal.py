@@ -9,9 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 from reward_design.arrays import Floats
 from reward_design.follower.best import Outcome
+from reward_design.follower.linear import dense
 from reward_design.follower.mdp import OWN, Mdp, process_of
 from reward_design.follower.mixed import Mixed, by_state, mixed
 from reward_design.follower.regret import Regret, regret_at
@@ -66,13 +68,24 @@ class Quantal:
 
     def gradient(self) -> Floats:
         """The derivative of the leader's value in each site's amount, by one adjoint solve."""
+        mdp, totals = self.policy.mdp, self.totals(self.policy.mdp.leader)
+        rule = mdp.starts.rule
+        is_worst = rule.group == rule.by_group(totals).argmin()
+        return (rule.weights * is_worst) @ self.gradients(mdp.leader)
+
+    def gradients(self, pay: Floats) -> Floats:
+        """Scenarios by sites: the derivatives of `totals(pay)`, with `pay` held fixed."""
         policy, mdp = self.policy, self.policy.mdp
-        worth = policy.worth(mdp.leader)
-        ahead = mdp.leader + mdp.flow @ worth
+        ahead = pay + mdp.flow @ policy.worth(pay)
         pull = self.occupancy * (ahead - by_state(mdp, policy.chance * ahead)[mdp.owner])
         pull -= policy.chance * by_state(mdp, pull)[mdp.owner]  # it sums to 0 but for rounding
         passed_on = policy.solver.solve_transposed(pull @ mdp.flow)
-        return (pull + policy.chance * passed_on[mdp.owner]) @ mdp.sites / self.tau
+        slope = (pull + policy.chance * passed_on[mdp.owner]) / self.tau
+        if len(mdp.starts.offset) == 1:
+            return (slope @ mdp.sites)[None]
+        places = mdp.starts.scenario[mdp.owner], np.arange(mdp.n_pairs)
+        by_scenario = sp.csr_array((slope, places), shape=(len(mdp.starts.offset), mdp.n_pairs))
+        return dense(by_scenario @ mdp.sites)
 
 
 class QuantalFollower:
@@ -108,6 +121,7 @@ class QuantalFollower:
     ) -> Quantal:
         mdp, previous = self.mdp, np.inf
         while True:
+            mdp.poll()
             if stop is not None and stop():
                 raise StoppedError
             peak = np.maximum.reduceat(logit, mdp.first[:-1])
