@@ -29,6 +29,7 @@ _DISTINCT = 3 * SAME_VISITS  # a rival that differs by this much is among the la
 _STRIDE = 0.8  # of the way to an extrapolated radius: overshooting wastes a solve
 _SURE_SHARE = 0.25  # of the most that a margin could be: so far in, few rivals gain anything
 _MOST_ROUNDS = 200  # of cutting planes: a dozen is usual, and what is left stays unproved
+_FAR = 1e3  # cuts from an anchor this many times too large, or in such a unit, lose three digits
 _ROWS_AT_ONCE = 40  # a few times the rows that can bind, so that one or two LPs suffice
 
 
@@ -123,7 +124,18 @@ class Region:
         """The admissible centre of the largest ball, unless its radius is at most `beyond`.
 
         With `exactly`, the centre also keeps the choices that matter too little to count as cuts.
+        A ball that is small beside the anchor would be lost in its rounding, and so is placed by
+        cuts that are measured from the origin.
         """
+        placed = self._widest_by_own_cuts(space, clock, support, beyond, exactly)
+        if self._anchor.max() <= _FAR * max(placed.limit, self._typical_reward):
+            return placed
+        closer = Region(self._mdp, self._policy, self._worth, space.origin)
+        return closer._widest_by_own_cuts(space, clock, support, beyond, exactly)
+
+    def _widest_by_own_cuts(
+        self, space: Space, clock: Clock, support: Bools | None, beyond: float, exactly: bool
+    ) -> Placement:
         if not len(self._room) and math.isinf(self.margin(clock).radius):
             return Placement(space.origin, math.inf)
         fine = self._single_changes(self._effect > 0) if exactly else None
@@ -146,7 +158,24 @@ class Region:
     def cheapest(
         self, space: Space, clock: Clock, *, support: Bools | None = None, radius: float = 0.0
     ) -> Placement:
-        """The admissible point of least cost whose margin is at least `radius`."""
+        """The admissible point of least cost whose margin is at least `radius`.
+
+        Cuts are only as accurate as their anchor's rounding. So what was found from far away is
+        found again from nearby, and an empty region is confirmed from the origin.
+        """
+        placed = self._cheapest_by_own_cuts(space, clock, support, radius)
+        if placed.x is None:
+            nearby, size = space.origin, max(radius, self._typical_reward)
+        else:
+            nearby, size = placed.x, float(placed.x.max())
+        if self._anchor.max() <= _FAR * size:
+            return placed
+        closer = Region(self._mdp, self._policy, self._worth, nearby)
+        return closer.cheapest(space, clock, support=support, radius=radius)
+
+    def _cheapest_by_own_cuts(
+        self, space: Space, clock: Clock, support: Bools | None, radius: float
+    ) -> Placement:
         spent, space = 0.0, space.under(self._mdp, self._worth)
         with contextlib.suppress(lp.SolverError):
             for _ in range(_MOST_ROUNDS):
@@ -170,6 +199,25 @@ class Region:
         if past.max(initial=0.0) <= 0:
             return None
         return past[:, past.max(axis=0).argmax()]
+
+    @property
+    def _typical_reward(self) -> float:
+        """How far the middle one of the cuts is from the origin. A few huge rewards leave it be."""
+        distances = np.sort(np.abs(self._room + self._normal @ self._anchor))
+        distances = distances[distances > self._mdp.tie * self._anchor.max()]
+        return float(distances[(len(distances) - 1) // 2]) if len(distances) else 0.0
+
+    def _unit(self, upper: Floats, radius: float | None) -> float:
+        """The amount that an LP takes for 1. Its tolerance is a fraction of that, so neither a
+        generous budget nor a huge reward that plays no part may set it."""
+        rewards = float(self._worth[:, SIZE].max())
+        unit = min((u for u in (float(upper.max()), rewards) if u > 0), default=1.0)
+        if radius is None:
+            step = self._typical_reward
+        else:
+            step = radius - float(self._room.min(initial=0.0))
+        size = max(float(self._anchor.max()), step)
+        return size if 0 < _FAR * size < unit else unit
 
     def _single_changes(self, pairs: Bools) -> tuple[Floats, Floats]:
         steepness = self._steepness[pairs]
@@ -256,8 +304,7 @@ class Region:
         """Least cost at a given radius, or with no radius the largest one and then least cost."""
         anchor, k = self._anchor, len(self._anchor)
         upper = space.upper if support is None else space.upper * support
-        rewards = float(self._worth[:, SIZE].max())
-        unit = min((u for u in (float(upper.max()), rewards) if u > 0), default=1.0)
+        unit = self._unit(upper, radius)
         price = space.cost / (space.cost.max() or 1.0)
         rows = np.zeros((len(self._room) + 1, k + 1))
         rows[0, :k], rows[1:, :k], rows[1:, k] = price, self._normal, 1.0

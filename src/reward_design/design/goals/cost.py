@@ -19,7 +19,6 @@ from reward_design.tolerances import SAME_MARGIN
 NUDGES = (0.0, 0.0, 10.0, 1e4)
 """In tie tolerances, to enter a region whose very edge rounding misses. Each try starts from the
 last one's point, where the cuts are most accurate."""
-_ACCURATE_WITHIN = 1e3  # cuts from an anchor this many times larger lose three digits
 
 
 class Top(NamedTuple):
@@ -77,8 +76,7 @@ class CostGoal(Goal):
                 break
             there = instance.respond(placed.x, response)
             self.keep(instance, placed.x)
-            is_near = anchor.max() <= _ACCURATE_WITHIN * placed.x.max() or not placed.x.any()
-            if is_near and there.value >= response.value - self.precision.slack(response.value):
+            if there.value >= response.value - self.precision.slack(response.value):
                 break
             anchor = placed.x
         return replace(region, limit=limit)

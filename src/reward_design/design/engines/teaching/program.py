@@ -30,7 +30,7 @@ _LARGE = 500  # states, from which the interior-point method beats HiGHS
 _CLOSE = 3e-7  # the relative gap of an iterate that is worth completing and checking
 _SLOW_LEAK = 1e-3  # a run that may be longer is worth a solve, for a tighter box
 _DUST = 1e-9  # of the largest amount: what an interior point leaves where it means nothing
-_NUDGES = (0.0, 1e-11, 1e-8)  # of the largest reward: leads that outlast the LP's tolerance
+_NUDGES = (0.0, 1e-11, 1e-8)  # of the LP's unit: leads that outlast the LP's tolerance
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,19 @@ class _Program:
             self._price = payout.prices * np.abs(mdp.site_visits(policy, payout.weights))
         self.plan = self._idle = plan_at(mdp, instance.space.origin)
         """The follower's latest, as a warm start."""
+        self._unit = self._scale()
         self.own = self._own_sites()
         """The paying site of each taught pair, if each has one that applies to no other."""
+
+    def _scale(self) -> float:
+        """The size of what is at stake where the policy goes, which the LP's tolerance is a
+        fraction of. A huge penalty on a pair that nobody would take has no part in it."""
+        values = self._idle.value[self._mdp.owner[self._taught]]
+        at_stake = np.abs(np.append(values, self._reward[self._taught]))
+        if at_stake.any():
+            return float(at_stake.max())
+        others = np.abs(self._reward[self._reward != 0])
+        return float(others.min()) if len(others) else 1.0
 
     def _own_sites(self) -> Ints | None:
         is_single = np.bincount(self._sites.indices, minlength=len(self._price)) == 1
@@ -220,7 +231,7 @@ class _Program:
         price = np.append(np.zeros(count), np.ones(len(taught)))
         cap = np.append(self._model.cap, np.full(len(taught), np.inf))
         found = self._solved(sp.hstack([self._sites, extra], format="csr"), price, cap, 0.0)
-        if found is None or found[0][count:].max() <= _DUST * np.abs(self._reward).max():
+        if found is None or found[0][count:].max() <= _DUST * self._unit:
             return best
         shortfall = np.zeros(self._model.n_pairs)
         shortfall[self._mdp.source[taught]] = found[0][count:]
@@ -232,7 +243,7 @@ class _Program:
     ) -> tuple[Floats, Floats] | None:
         """The amounts and multipliers. The taught pairs must lead their rivals by `nudge`."""
         mdp, taught, count = self._mdp, self._taught, len(price)
-        unit, dearest = float(np.abs(self._reward).max()) or 1.0, float(price.max()) or 1.0
+        unit, dearest = self._unit, float(price.max()) or 1.0
         is_rival = ~taught & np.logical_or.reduceat(taught, mdp.first[:-1])[mdp.owner]
         free = np.full(mdp.n_states, np.inf)
         found = lp.minimise_sparse(
