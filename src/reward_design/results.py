@@ -218,7 +218,10 @@ class Solution(Result):
     """`value` when nothing is allocated."""
     follower_value: float
     visits: Amounts
-    """The follower's expected discounted visits to each site."""
+    """The follower's expected discounted visits to each site.
+
+    Under draws with a budget on the payout, these and the payout are means over the search's draws.
+    """
     policy: Mapping[str, str] = field(repr=False)
     """The follower's action in each reachable state; with a horizon the keys are `state@step`."""
     notes: tuple[str, ...]
@@ -263,6 +266,8 @@ class Solution(Result):
     defence: Defence | None = None
     """For a decoy problem."""
     statistics: tuple[EngineStatistics, ...] = field(default=(), repr=False)
+    costly_tie: bool | None = None
+    """Whether a tie can cost the leader more than the tolerance. None in a file that lacks it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -337,6 +342,7 @@ class Evaluation(Result):
     suspects: tuple[Suspect, ...] = ()
     margin_is_exact: bool = True
     defence: Defence | None = None
+    costly_tie: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

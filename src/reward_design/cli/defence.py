@@ -21,7 +21,7 @@ def defence_text(defence: Defence, scenarios: int) -> str:
     ]
     more = words.one_more(defence)
     if extra := defence.one_more:
-        known = f" ({identity(extra)})" * bool(identity(extra))
+        known = f" ({identity(extra)})" if identity(extra) else ""
         more = f"One more decoy, beside {extra.name}{known}, {more}"
     return blocks(
         "\n".join([heading, *decoys]),

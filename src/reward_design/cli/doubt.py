@@ -19,13 +19,14 @@ def scenario_table(result: Solution | Evaluation) -> str:
         return ""
     entries = scenario_entries(result, _SCENARIOS_LISTED)[:_SCENARIOS_LISTED]
     rest = len(result.scenarios) - len(entries)
-    has_optima = isinstance(result, Solution) and bool(result.own_optima)
-    header = ["Scenario", "Weight", "Value", "Pessimistic", *["Own optimum"] * has_optima]
+    header = ["Scenario", "Weight", "Value", "Pessimistic"]
+    if isinstance(result, Solution) and result.own_optima:
+        header.append("Own optimum")
     rows = (
         [s.name, *map(number, (s.weight, s.value, s.pessimistic_value, own)[: len(header) - 1])]
         for s, own in entries
     )
-    more = f"\nAnd {counted(rest, 'better one')}, which --json lists." * bool(rest)
+    more = f"\nAnd {counted(rest, 'better one')}, which --json lists." if rest else ""
     return table([header, *rows]) + more
 
 

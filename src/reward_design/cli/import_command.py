@@ -185,10 +185,12 @@ def _numbers(keyword: str, items: list[str]) -> str | dict[str, str]:
     for item in items:
         name, _, number = item.rpartition("=")
         if not name or name in found:
-            alone = " A number alone is for every site, and goes with no other."
+            alone = ""
+            if not name and keyword != "leader_reward":
+                alone = " A number alone is for every site, and goes with no other."
             raise InputError(
                 f"--{keyword.replace('_', '-')} {quote(item)}: give each name once, with its "
-                f"number, as in home:bus=2.{alone * (not name and keyword != 'leader_reward')}"
+                f"number, as in home:bus=2.{alone}"
             )
         found[name] = number
     return found

@@ -13,7 +13,7 @@ _ARROWS, _ASCII_ARROWS = "↑↓←→", "^v<>"
 def policy_text(problem: Problem, policy: Mapping[str, str], title: str) -> str:
     if problem.grid is None or problem.horizon is not None or problem.scenarios:
         state = "State" if problem.horizon is None else "State@step"
-        header = ("Scenario: " * bool(problem.scenarios) + state, "Action")
+        header = (f"Scenario: {state}" if problem.scenarios else state, "Action")
         return f"{title}:\n{table([header, *policy.items()])}"
     arrows = dict(zip(_MOVES, _ARROWS if _can_print(_ARROWS) else _ASCII_ARROWS, strict=True))
     rows = problem.grid.map

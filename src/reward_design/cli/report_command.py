@@ -40,10 +40,10 @@ def run(args: argparse.Namespace) -> int:
     check_suffix(args.output, "an .html page")
     check_outputs({"-o": args.output}, [name for name in (source, saved) if name])
 
+    from reward_design.analysis.standing import has_costly_tie
     from reward_design.display.numbers import number, rounded_down
     from reward_design.reporting.writing import write
     from reward_design.results import STATUS_WORDS
-    from reward_design.tasks.explain import NOT_ROBUST
 
     problem = _load(source)
     with backed_up(args.output, is_page), progress_line() as progress:
@@ -57,11 +57,11 @@ def run(args: argparse.Namespace) -> int:
             source=source,
             spent=time.perf_counter() - began,
         )
-    is_fragile = any(note.startswith(NOT_ROBUST) for note in result.notes)
+    warning = ", not robust" if has_costly_tie(result) else ""
     print(
         f"Wrote {printable(args.output)}: value {number(result.value)} against "
         f"{number(result.baseline_value)} with nothing allocated, margin "
-        f"{rounded_down(result.margin)}{', not robust' * is_fragile} "
+        f"{rounded_down(result.margin)}{warning} "
         f"({STATUS_WORDS[result.status]})."
     )
     if unfinished:

@@ -4,14 +4,15 @@ import math
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 
+from reward_design.analysis.standing import Standing
 from reward_design.cli.defence import defence_text
 from reward_design.cli.doubt import remedy, scenario_table, suspect_table
 from reward_design.cli.layout import blocks, facts, paragraph, table
 from reward_design.cli.policy import policy_text
 from reward_design.design.request.options import Request
-from reward_design.design.request.wording import MEAN, Wording, wording
+from reward_design.design.request.wording import MEAN, Wording, wording_for
 from reward_design.display.amounts import AmountPrinter
-from reward_design.display.doubt import stress_sentence
+from reward_design.display.doubt import payout_sentence, stress_sentence
 from reward_design.display.numbers import (
     distinct_digits,
     exact,
@@ -35,9 +36,9 @@ from reward_design.results import (
     Guarantee,
     LeastBudget,
     Solution,
+    Stress,
     TauValue,
 )
-from reward_design.tasks.explain import NOT_ROBUST
 
 _SITES_LISTED = 12  # with more sites than this, those that get nothing are summarised
 _AMOUNTS_IN_ORDER = 6  # with more, an allocation on one line names the sites that it funds
@@ -62,9 +63,10 @@ def as_text(
         f"{counted(len(problem.sites), 'site')}, budget {exact(problem.budget)}"
         f" on {LIMITED[problem.budget_counts]}"
     )
-    heading += f", {counted(len(problem.scenarios), 'scenario')}" * bool(problem.scenarios)
+    if problem.scenarios:
+        heading += f", {counted(len(problem.scenarios), 'scenario')}"
     request = Request() if isinstance(result, Evaluation | Frontier) else Request.of(result)
-    words = wording(request, has_scenarios=bool(problem.scenarios))
+    words = wording_for(problem, request)
     printer = AmountPrinter(problem, request)
     match result:
         case Solution():
@@ -86,7 +88,7 @@ def as_text(
 
 
 def _solution(result: Solution, printer: AmountPrinter, words: Wording, mending: str) -> str:
-    largest = ", proved the largest of any optimal allocation" if result.margin_is_largest else ""
+    standing = Standing.of(result)
     items = [
         (
             "Value",
@@ -97,14 +99,17 @@ def _solution(result: Solution, printer: AmountPrinter, words: Wording, mending:
             f"{number(result.pessimistic_value)} if {words.follower} breaks ties against you",
         ),
         *_payments(result),
-        *_robustness(result, "" if result.status == "infeasible" else largest),
+        *_robustness(result, standing, words.margin),
         ("Status", _status(result)),
     ]
-    if not Request.of(result).is_mean and result.nominal_value is not None:
+    if words.value and not Request.of(result).is_mean and result.nominal_value is not None:
         where = "on average over the scenarios" if result.scenarios else "in the model"
-        items.insert(1, ("Nominal", f"{number(result.nominal_value)} {where} as written"))
-    if math.isfinite(result.value_bound):
-        items.append(("Bound", _bound(result, words)))
+        nominal = f"{number(result.nominal_value)} {where} as written"
+        if words.nominal:
+            nominal += f", {words.nominal}"
+        items.insert(1, ("Nominal", nominal))
+    if standing.has_bound:
+        items.append(("Bound", _bound(result, standing, words)))
     parts = [facts(items), _sites(printer.amounts(result), result), scenario_table(result)]
     parts += ["\n".join(filter(None, [_notes(result.notes), mending])), suspect_table(result)]
     if other := result.alternative:
@@ -125,40 +130,58 @@ def _baseline(result: Solution | Evaluation) -> str:
 
 def _payments(result: Solution | Evaluation | LeastBudget) -> Iterator[tuple[str, str]]:
     if result.payout is not None:
-        free = ", which the budget does not limit" * (result.budget_counts == "amounts")
+        free = ", which the budget does not limit" if result.budget_counts == "amounts" else ""
         yield "Payout", f"{number(result.payout)} expected in all{free}"
     if result.revenue:
         yield "Revenue", f"{number(result.revenue)} expected from the charges"
 
 
-def _robustness(result: Solution | Evaluation, remark: str = "") -> Iterator[tuple[str, str]]:
-    least = "" if result.margin_is_exact else "at least "
-    yield "Margin", f"{least}{rounded_down(result.margin)}{remark}"
-    if result.margin or result.margin_is_exact:
-        yield "", margin_meaning(result.margin)
+def _robustness(
+    result: Solution | Evaluation, standing: Standing, scope: str = ""
+) -> Iterator[tuple[str, str]]:
+    margin = rounded_down(result.margin)
+    if not result.margin_is_exact:
+        margin = f"at least {margin}"
+    if standing.margin_is_largest:
+        margin += ", proved the largest of any optimal allocation"
+    yield "Margin", margin
+    if standing.margin_is_known:
+        yield from _meaning(result.margin, scope)
     if result.reward_margin is not None:
         yield "Reward margin", f"{rounded_down(result.reward_margin)} over all state-action rewards"
-    harmless = not any(note.startswith(NOT_ROBUST) for note in result.notes)
-    yield (
-        "Robust",
-        _ROBUST if result.robust else _HARMLESS if harmless else "no, for the reason below",
-    )
-    if result.stress is not None:
-        yield "Stress test", stress_sentence(result.stress)
+    if result.robust:
+        yield "Robust", _ROBUST
+    else:
+        yield "Robust", "no, for the reason below" if standing.has_costly_tie else _HARMLESS
+    yield from _stress(result.stress)
+
+
+def _meaning(margin: float, scope: str) -> Iterator[tuple[str, str]]:
+    yield "", margin_meaning(margin)
+    if scope:
+        yield "", f"That is {scope}."
+
+
+def _stress(test: Stress | None) -> Iterator[tuple[str, str]]:
+    if test is None:
+        return
+    yield "Stress test", stress_sentence(test)
+    if payout := payout_sentence(test):
+        yield "", payout
 
 
 def _status(result: Solution | LeastBudget) -> str:
     return f"{result.status}: {STATUS_WORDS[result.status]} ({result.seconds:.2f} s)"
 
 
-def _bound(result: Solution, words: Wording) -> str:
+def _bound(result: Solution, standing: Standing, words: Wording) -> str:
     source = "proven" if result.bound_is_proven else "only the solver's claim, not a proof"
-    bound, left = rounded_up(result.value_bound), rounded_up(Request.of(result).gap(result), 2)
+    bound, left = rounded_up(result.value_bound), rounded_up(standing.gap, 2)
     return f"{bound} on {words.bounded} (gap {left}, {source})"
 
 
 def _notes(notes: Sequence[str]) -> str:
-    return blocks(*map(paragraph, notes))
+    return blocks(*(paragraph(note) for note in notes if note))
 
 
 def _sites(amounts: Mapping[str, str], result: Solution | Evaluation | LeastBudget) -> str:
@@ -193,7 +216,7 @@ def _one_line(amounts: Mapping[str, str]) -> str:
 
 
 def _evaluation(result: Evaluation, printer: AmountPrinter) -> str:
-    mean = f"{MEAN} " * bool(result.scenarios)
+    mean = f"{MEAN} " if result.scenarios else ""
     items = [
         ("Value", f"{number(result.optimistic_value)} {mean}{_baseline(result)}"),
         (
@@ -202,7 +225,7 @@ def _evaluation(result: Evaluation, printer: AmountPrinter) -> str:
         ),
         ("Follower", f"{number(result.follower_value)} is what the follower itself earns"),
         *_payments(result),
-        *_robustness(result),
+        *_robustness(result, Standing.of(result)),
     ]
     return blocks(
         facts(items),
@@ -254,34 +277,36 @@ def _guarantee(sure: Guarantee, printer: AmountPrinter) -> str:
 
 
 def _least_budget(result: LeastBudget, printer: AmountPrinter, words: Wording) -> str:
+    request = Request.of(result)
     if result.target is not None:
         aim = f"for a target of {exact(result.target)}"
     elif result.want:
         aim = f"with {counted(len(result.want), 'action')} wanted"
     else:
         aim = "the best value" if result.status == "optimal" else "the best value found"
-        aim += " at this margin" * bool(result.min_margin)
+        if request.has_guard:
+            aim += " at this margin"
     items = [
         ("Least budget" if result.status == "optimal" else "Cost", rounded_up(result.budget)),
         ("Value", f"{number(result.value)} {words.value}".rstrip() + f", {aim}"),
         *_payments(result),
     ]
     if result.margin is not None:
-        items += [("Margin", rounded_down(result.margin)), ("", margin_meaning(result.margin))]
-    if result.stress is not None:
-        items.append(("Stress test", stress_sentence(result.stress)))
+        items += [("Margin", rounded_down(result.margin)), *_meaning(result.margin, words.margin)]
+    items += _stress(result.stress)
     items.append(("Status", _status(result)))
     if 0 < result.budget_bound < math.inf:
         items.append(("Bound", f"no budget below {rounded_down(result.budget_bound)} is enough"))
-    is_plain = result.target is None and not (result.want or result.min_margin)
-    if is_plain and Request.of(result).is_optimistic:
+    is_plain = result.target is None and not (result.want or request.has_guard)
+    if is_plain and request.is_optimistic:
         verdict = {
             True: "yes: within the full budget some optimal allocation has a positive margin",
             False: "no: within the full budget every optimal allocation has a margin of 0",
             None: "unknown",
         }
         items.append(("Interior optimum", verdict[result.interior_exists]))
-    return blocks(facts(items), _sites(printer.amounts(result), result), _notes(result.notes))
+    notes = _notes([words.averaged, *result.notes])
+    return blocks(facts(items), _sites(printer.amounts(result), result), notes)
 
 
 def _frontier(result: Frontier, printer: AmountPrinter) -> str:
@@ -320,11 +345,12 @@ def _budget_curve(result: BudgetCurve, printer: AmountPrinter, words: Wording) -
     )
     if words.value:
         meaning = f"A budget earns the value of the last row that it pays for, {words.value}."
-    return blocks(_points(result, ("Budget", "Value"), rows, meaning), _notes(result.notes))
+    notes = _notes([words.averaged, *result.notes])
+    return blocks(_points(result, ("Budget", "Value"), rows, meaning), notes)
 
 
 def _paid(point: FrontierPoint | BudgetPoint, result: Frontier | BudgetCurve) -> list[str]:
-    figures = [point.payout, *[point.revenue] * _collects(result)]
+    figures = [point.payout, point.revenue] if _collects(result) else [point.payout]
     return ["unknown" if figure is None else number(figure) for figure in figures]
 
 
@@ -348,5 +374,5 @@ def _points(
     if 1 < len(names) <= _AMOUNTS_IN_ORDER:
         meaning += f" The amounts are in site order: {'; '.join(names)}."
     title = f"Amount at {names[0]}" if len(names) == 1 else "Allocation"
-    header += ("Payout", *["Revenue"] * _collects(result))
+    header += ("Payout", "Revenue") if _collects(result) else ("Payout",)
     return blocks(table([(*header, title), *rows]), paragraph(meaning), paragraph(status))

@@ -87,8 +87,11 @@ class AmountPrinter:
                 return result.witness or {}, _Claim(pessimistic=result.witness_value, budget=None)
             case Solution() if not result.reward_margin:
                 request = Request.of(result)
+                is_settled = request.is_settled_by(float(rounded_down(result.margin)))
+                if is_settled:  # amounts that keep the margin keep the guarantee
+                    request = request.rule_only
                 return result.allocation, _Claim(
-                    value=result.value,
+                    value=None if is_settled else result.value,
                     pessimistic=result.pessimistic_value,
                     margin=result.margin,
                     request=None if request.is_mean else request,

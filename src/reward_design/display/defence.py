@@ -32,7 +32,8 @@ def and_others(names: Sequence[str], most: int) -> str:
 def basis(defence: Defence, scenarios: int) -> str:
     """What the shares are shares of."""
     text = f"Shares are of attacks from {counted(defence.footholds, 'foothold')}"
-    text += f", averaged over {counted(scenarios, 'scenario')}" * bool(scenarios)
+    if scenarios:
+        text += f", averaged over {counted(scenarios, 'scenario')}"
     if defence.overlook:
         text += f", when each decoy is seen through with probability {defence.overlook:g}"
     return f"{text}. They rest on the model's probabilities, and are not discounted."
@@ -44,12 +45,12 @@ def one_more(defence: Defence) -> str:
     if more is None:
         if defence.one_more_is_best:
             return "One more decoy would catch nothing more."
-        return "Nothing that was tried as one more whole decoy would catch more."
+        return "The search for one more whole decoy was not complete, and found none to add."
     text = (
         f"would raise the share that ends in a decoy from {percent(after.decoy)} to "
         f"{percent(more.decoy)}, with {percent(more.goal)} reaching the goal."
     )
-    return text + " It is the best of the places tried." * (not defence.one_more_is_best)
+    return text if defence.one_more_is_best else f"{text} It is the best of the places tried."
 
 
 def uncovered(defence: Defence) -> str:

@@ -7,16 +7,31 @@ from reward_design.results import Evaluation, ScenarioValue, Solution, Stress, S
 
 def errors_named(noise: float, overlook: float) -> str:
     """As in "noise 0.1 and overlook 0.3"."""
-    kinds = [f"noise {noise:g}"] * bool(noise or not overlook)
-    return " and ".join(kinds + [f"overlook {overlook:g}"] * bool(overlook))
+    if not overlook:
+        return f"noise {noise:g}"
+    if not noise:
+        return f"overlook {overlook:g}"
+    return f"noise {noise:g} and overlook {overlook:g}"
 
 
 def stress_sentence(test: Stress) -> str:
-    error = f" (standard error {number(test.standard_error, 2)})" * (test.draws > 1)
+    error = f" (standard error {number(test.standard_error, 2)})" if test.draws > 1 else ""
     return (
         f"{number(test.mean, 4)} on average{error} over {test.draws:,} fresh draws at "
         f"{errors_named(test.noise, test.overlook)}. One in twenty leaves {number(test.low, 4)} or "
         f"less, and the worst {number(test.worst, 4)}."
+    )
+
+
+def payout_sentence(test: Stress) -> str:
+    """How the payout fared in a stress test, or nothing unless the budget counts it."""
+    if test.overspent is None or test.payout_mean is None or test.payout_high is None:
+        return ""
+    passes = f"in {number(100 * test.overspent, 3)}%" if test.overspent else "in none"
+    return (
+        f"In the fresh draws the payout is {number(test.payout_mean, 4)} on average, and "
+        f"{number(test.payout_high, 4)} or more in one of twenty. It passes the budget {passes} "
+        "of them."
     )
 
 

@@ -95,4 +95,4 @@ def _inert(cell: Cell) -> Cell:
             return float(cell)
         cell = "Infinity" if cell > 0 else "-Infinity"
     is_live = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(_FORMULA_OPENINGS)
-    return "'" * is_live + printable(cell)
+    return ("'" if is_live else "") + printable(cell)

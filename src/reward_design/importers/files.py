@@ -148,7 +148,7 @@ def import_model(
     # A table that the options treat as one of transitions is one, whatever headings it lacks.
     edges = True if decoys is not None else False if columns or budget is not None else None
     paths, contents, format = _open_all(_as_paths(path), reader, format, edges)
-    name = " and ".join(map(label, paths[:2])) + " and more" * (len(paths) > 2)
+    name = " and ".join(map(label, paths[:2])) + (" and more" if len(paths) > 2 else "")
     attack: dict[str, Any] = {
         "decoys": decoys,
         "lure": lure,
@@ -214,7 +214,7 @@ def import_model(
 
 
 def _heading(paths: list[Path], what: str, sizes: str) -> str:
-    others = f" and {counted(len(paths) - 1, 'other file')}" * (len(paths) > 1)
+    others = f" and {counted(len(paths) - 1, 'other file')}" if len(paths) > 1 else ""
     return f"Read {label(paths[0].name or paths[0])}{others} as {what} with {sizes} (--format)."
 
 

@@ -183,7 +183,8 @@ def _name(env: Any, process: Process, readable: bool) -> None:
             "CliffWalking and Taxi. Leave it out."
         )
     if not readable:
-        process.notes += ["States and actions go by their numbers (readable=True)."] * bool(kinds)
+        if kinds:
+            process.notes.append("States and actions go by their numbers (readable=True).")
         return
     process.action_names = {str(k): name for k, name in enumerate(_ACTIONS[kinds[0]].split())}
     process.pair_actions = [process.action_names[action] for action in process.pair_actions]

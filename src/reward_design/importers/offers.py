@@ -108,7 +108,7 @@ class Offers:
                 self._notes.append(aim)
         if given is None:
             return own
-        added = ", on top of its column" * (own is not None)
+        added = ", on top of its column" if own is not None else ""
         self._notes.append(
             f"The leader wants the most of the rewards it was given{added} ({option})."
         )

@@ -20,9 +20,9 @@ from reward_design.problem.values import unknown
 def pose(name: str, process: Process, settings: Settings) -> Problem:
     """`name` opens any message."""
     initial = process.labels.get("init")
-    known = ["start"] * bool(process.start or initial) + ["discount"] * (
-        process.discount is not None
-    )
+    known = ["start"] if process.start or initial else []
+    if process.discount is not None:
+        known.append("discount")
     labels = [label for label, states in process.labels.items() if states]
     settings.require(name, known=known, choices=[*labels, *process.states])
     try:
@@ -128,7 +128,7 @@ class _Poser:
                 for state in states:
                     shares[self.process.states[state]] += share / len(states)
         if not self.settings.start or len(shares) > 1:
-            spread = ", each equally likely" * (len(shares) > 1 == len(set(shares.values())))
+            spread = ", each equally likely" if len(shares) > 1 == len(set(shares.values())) else ""
             self.notes.append(
                 f"The run starts in {some(list(shares))}{spread} ({self.option('start')})."
             )

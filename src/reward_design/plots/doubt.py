@@ -28,7 +28,8 @@ def draw_spreads(spreads: Spreads, ax: Axes | None) -> Axes:
     keys.append(style.key("one in twenty", ls=":", lw=0.8, color=style.GREY))
     errors, count = spreads.draws.errors, len(next(iter(spreads.values.values())))
     drawn = f"{count:,} draws at {errors_named(errors.noise, errors.overlook)}"
-    drawn += " (cut short)" * (not spreads.is_complete)
+    if not spreads.is_complete:
+        drawn += " (cut short)"
     ax.margins(x=0.02, y=0.08)
     style.dress(ax, f"percent of draws, worst first\n{drawn}", "leader's worst value over ties")
     style.legend(ax, keys)

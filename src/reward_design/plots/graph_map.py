@@ -115,13 +115,13 @@ class GraphMap:
         ]
 
     def _roles(self, state: int, paid: dict[int, list[float]]) -> list[str]:
-        roles = ["start"] * bool(self._table.start[state])
+        roles = ["start"] if self._table.start[state] else []
         if self._pays[state] > 0:
             kind = "goal" if self._is_end[state] else "pays"
             roles.append(f"{kind} {style.signed([self._pays[state]])}")
         if state in paid:
             roles.append(f"site {style.signed(paid[state])}".strip())
-        return roles or ["end"] * bool(self._is_end[state])
+        return roles or (["end"] if self._is_end[state] else [])
 
     def _action(self, traffic: Traffic, state: int) -> list[str]:
         """A line for what the follower does most in a state, if it comes there and has a choice."""

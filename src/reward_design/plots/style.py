@@ -194,4 +194,4 @@ def brief(value: float) -> str:
 def signed(amounts: Sequence[float]) -> str:
     """What the sites of one state pay or charge."""
     shown = [f"{'+' if amount > 0 else ''}{brief(amount)}" for amount in amounts[:2]]
-    return ", ".join(shown + ["…"] * (len(amounts) > 2))
+    return ", ".join(shown + (["…"] if len(amounts) > 2 else []))

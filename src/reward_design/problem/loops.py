@@ -182,7 +182,7 @@ class _Check:
         if (paid > 0).any():
             k = int(paid.argmax())
             uses = uses * self._model.sites[:, [k]].toarray().ravel()
-            others = " and others are funded" * bool(np.count_nonzero(paid > 0) > 1)
+            others = " and others are funded" if np.count_nonzero(paid > 0) > 1 else ""
             cause = (
                 f"is free or pays when site {quote(self._sites[k].name)} gets {x[k]:.6g}{others}"
             )

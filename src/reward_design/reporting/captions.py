@@ -36,10 +36,14 @@ def routes(case: Case, found: Routes) -> tuple[Panel, Panel]:
     result = case.result
     idle = f"The value is {beside(result.baseline_value, result.value)}. "
     earned = f"The value is {short(result.value)}. "
+    if case.request.has_draws:
+        idle = earned = "This is the model as it is written. "
     if result.scenarios:
         shown = result.scenarios[case.pictured]
-        idle = join("This is the scenario ", name(shown.name), ". ")
-        earned = join(idle, f"It earns {short(shown.value)}. ")
+        written = ", as it is written" if case.request.has_draws else ""
+        idle = earned = join("This is the scenario ", name(shown.name), f"{written}. ")
+        if not case.request.temperature:  # a scenario's value is against an exact follower
+            earned = join(idle, f"It earns {short(shown.value)}. ")
     before = join(idle, _destinations(found, found.before))
     after = join(earned, _destinations(found, found.after))
     if not case.x.any():
@@ -75,8 +79,8 @@ def space(case: Case, view: Slice, is_flat: bool) -> Panel:
         top = listing([short(high) for high in view.whole.high[: len(view.sites)]])
         value = short(view.whole.values[0])
         rest = f", while {held}" if held else ""
-        text = join(f"The value is {value} for all amounts up to {top} at ", varied, f"{rest}.")
-        return Panel(TITLES["space"], text)
+        text = join(f"The value is {value} for all amounts up to {top} at ", varied, f"{rest}. ")
+        return Panel(TITLES["space"], join(text, case.words.pictured))
     if len(view.sites) == 1:
         text = join("The line is the value at each amount. ")
     else:
@@ -115,7 +119,8 @@ def imperfect(found: Sweep, least_cost: float | None, is_flat: bool) -> Panel:
         text += f" Up to {kind} {short(found.levels[-1])}, the value stays at {short(values[0])}."
         return Panel(TITLES[kind], text)
     for label, line in found.values.items():
-        text += f" The {label}{' allocation' * (label == 'recommended')} {_endurance(found, line)}."
+        subject = "recommended allocation" if label == "recommended" else label
+        text += f" The {subject} {_endurance(found, line)}."
     if least_cost is not None:
         subject = "It" if len(found.values) > 1 else "It is also the least-budget optimum, and"
         text += f" {subject} uses {rounded_up(least_cost, 4)} of the budget."

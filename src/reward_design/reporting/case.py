@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from reward_design.analysis.spreads import Spreads
+from reward_design.analysis.standing import Standing
 from reward_design.arrays import Floats
 from reward_design.design.request.options import Request
-from reward_design.design.request.wording import Wording, wording
+from reward_design.design.request.wording import Wording, wording_for
 from reward_design.display.amounts import AmountPrinter
 from reward_design.display.markup import Html
 from reward_design.problem import Problem
 from reward_design.problem.allocation import as_vector
+from reward_design.problem.draws import Errors
 from reward_design.reporting.schedule import Schedule
 from reward_design.reporting.wording import TITLES
 from reward_design.results import (
@@ -26,8 +28,7 @@ from reward_design.results import (
     Stress,
     Suspect,
 )
-from reward_design.tasks.defence import defence_of
-from reward_design.tasks.explain import NOT_ROBUST
+from reward_design.tasks.stressing import USUAL_NOISE
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Case:
     source: str | None
     """The problem's file or example, if it came from the command line."""
     result_source: str | None
+    defence: Defence | None
 
     @cached_property
     def request(self) -> Request:
@@ -51,25 +53,34 @@ class Case:
 
     @cached_property
     def words(self) -> Wording:
-        return wording(self.request, has_scenarios=bool(self.result.scenarios))
-
-    @property
-    def has_costly_tie(self) -> bool:
-        return any(note.startswith(NOT_ROBUST) for note in self.result.notes)
+        return wording_for(self.problem, self.request)
 
     @cached_property
-    def defence(self) -> Defence | None:
-        """A saved one is not taken on trust."""
-        result = self.result
-        return (
-            defence_of(self.problem, self.x, result.overlook) if self.is_saved else result.defence
-        )
+    def standing(self) -> Standing:
+        return Standing.of(self.result)
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        """The options for the budget and the sites, with None where the problem's own hold."""
+        budget, counts = self.result.budget, self.result.budget_counts
+        return {
+            "budget": None if budget == self.own_budget else budget,
+            "budget_counts": None if counts == self.own_counts else counts,
+            "max_sites": self.result.max_sites,
+        }
+
+    @property
+    def errors(self) -> Errors | None:
+        """What the plans are tested under. None where the usual noise could make a loop free."""
+        if self.request.errors is None and self.problem.model.loops is None:
+            return Errors(USUAL_NOISE, 0.0, self.result.seed)
+        return self.request.errors
 
     @cached_property
     def pictured(self) -> int:
         """The scenario that the maps show: the heaviest, or the one that the value is about."""
         result = self.result
-        if result.objective == "mean" or not result.scenarios:
+        if self.request.judges_by_mean or not result.scenarios:
             return int(self.problem.model.weights.argmax())
         values = np.array([scenario.value for scenario in result.scenarios])
         return int((values - (result.own_optima or 0.0)).argmin())
@@ -124,7 +135,7 @@ class Plan:
     label: str
     result: Solution
     as_written: float
-    """Its optimistic value, by the answer's way of judging scenarios."""
+    """Its value in the problem as written, by the answer's rule and against its follower."""
     stress: Stress
 
 

@@ -32,7 +32,7 @@ def plan(case: Case, findings: Findings, defence: Defence) -> Html:
     return join(
         tag("h1", headline),
         tag("p", lead, class_="lead"),
-        tag("p", doubt.advice(findings.comparison), " Both are below.", class_="warning")
+        tag("p", doubt.advice(case, findings.comparison), " Both are below.", class_="warning")
         if rival
         else None,
         tag("div", *map(_card, decoys[:_MOST_LISTED], range(1, len(decoys) + 1)), class_="cards"),
@@ -54,7 +54,7 @@ def plan(case: Case, findings: Findings, defence: Defence) -> Html:
 def _proof(case: Case) -> str:
     result = case.result
     if result.status == "optimal" and result.bound_is_proven:
-        within = " over the same draws" * bool(result.noise)
+        within = " over the same draws" if case.request.has_noise else ""
         return f"No other plan does better{within}, where an earlier catch counts for more."
     return f"{STATUS_WORDS[result.status].capitalize()}."
 
@@ -106,14 +106,16 @@ def reliability(case: Case, findings: Findings) -> Html:
     bound = "is proved to earn" if result.bound_is_proven else "is claimed to earn"
     value = (
         "The value is the chance of ending in a decoy, discounted at each step: "
-        f"{' '.join([number(result.value, 4), case.words.value]).strip()}. "
-        f"The best plan within the budget {bound} {rounded_up(result.value_bound, 4)} at most."
+        f"{' '.join([number(result.value, 4), case.words.value]).strip()}."
     )
+    if case.standing.has_bound:
+        most = rounded_up(result.value_bound, 4)
+        value += f" The best plan within the budget {bound} {most} at most."
     doubts = [note for note in case.problem.notes if any(mark in note for mark in _DOUBTS)]
     return join(
         tag("h2", "How far to trust it"),
         bullets(doubts[:_MOST_LISTED], class_="warning"),
-        tag("p", value, " ", doubt.advice(findings.comparison)),
+        tag("p", value, " ", doubt.advice(case, findings.comparison)),
         bullets(result.notes),
         doubt.plans(case, findings.comparison),
         doubt.scenarios(case),

@@ -1,8 +1,14 @@
 """The page's words and tables on errors in the model, and on scenarios."""
 
-from reward_design.display.doubt import errors_named, scenario_entries, suspect_sentence
+from reward_design.display.doubt import (
+    errors_named,
+    payout_sentence,
+    scenario_entries,
+    suspect_sentence,
+)
+from reward_design.display.flags import as_flags
 from reward_design.display.markup import Html, bullets, join, table, tag
-from reward_design.reporting.case import Case, Comparison, Panel
+from reward_design.reporting.case import Case, Comparison, Panel, Plan
 from reward_design.reporting.wording import TITLES, name, number, placed, short
 
 _MOST_ROWS = 50  # of scenarios, beyond which the best are folded away
@@ -13,42 +19,57 @@ def plans(case: Case, found: Comparison | None) -> Html:
     if found is None:
         return Html()
     own, test = found.plans[0], found.plans[0].stress
+    header = ["Plan", "As written", "Mean", "Bad case"]
+    if test.overspent is not None:
+        header.append("Over budget")
     rows = [
-        (
-            join(
-                tag("strong", plan.label.capitalize(), " (take this)" * (plan is found.advised)),
-                placed(case.printer.amounts(plan.result)),
-            ),
-            *map(short, (plan.as_written, plan.stress.mean, plan.stress.low)),
-        )
+        _row(case, plan, is_advised=plan is found.advised)
         for plan in found.plans
         if plan is own or plan.result.allocation != own.result.allocation
     ]
     note = (
-        f"The last two columns are from {test.draws:,} draws at "
+        f"All but the value as written is from {test.draws:,} draws at "
         f"{errors_named(test.noise, test.overlook)}, which no plan was fitted to. Only one draw "
         "in twenty falls below the bad case."
     )
     if found.prefers_rival:
+        flags = as_flags(case.request.hedged(test.noise) | case.limits)
         note += (
-            f" The rest of this page is about the {own.label}. For a page about the other, add "
-            f"--noise {test.noise:g}."
+            f" The rest of this page is about the {own.label}. For a page about the other, make "
+            f"the report afresh with{flags}."
         )
-    return join(
-        table(("Plan", "As written", "Mean", "Bad case"), rows, class_="plans"),
-        tag("p", note, class_="aside"),
-    )
+    return join(table(header, rows, class_="plans"), tag("p", note, class_="aside"))
 
 
-def advice(found: Comparison | None) -> str:
-    """A sentence or two on how the answer holds up."""
+def _row(case: Case, plan: Plan, *, is_advised: bool) -> list[str]:
+    label = plan.label.capitalize()
+    if is_advised:
+        label += " (take this)"
+    test = plan.stress
+    row: list[str] = [join(tag("strong", label), placed(case.printer.amounts(plan.result)))]
+    row += map(short, (plan.as_written, test.mean, test.low))
+    if test.overspent is not None:
+        row.append(f"{number(100 * test.overspent, 3)}% of draws")
+    return row
+
+
+def advice(case: Case, found: Comparison | None) -> str:
+    """A few sentences on how the answer holds up."""
+    if case.errors is None:
+        return "It was not tested against errors in the model, which could make a loop free."
     if found is None:
         return "There was no time to test it against errors in the model."
+    return f"{_holding(found)} {payout_sentence(found.plans[0].stress)}".rstrip()
+
+
+def _holding(found: Comparison) -> str:
     own, test = found.plans[0], found.plans[0].stress
-    wrong = f"If the model is off by about {100 * test.noise:.3g}%" if test.noise else "If"
+    errors = []
+    if test.noise or not test.overlook:
+        errors.append(f"the model is off by about {100 * test.noise:.3g}%")
     if test.overlook:
-        wrong += f"{' and' * bool(test.noise)} each site is overlooked {100 * test.overlook:.3g}%"
-        wrong += " of the time"
+        errors.append(f"each site is overlooked {100 * test.overlook:.3g}% of the time")
+    wrong = f"If {' and '.join(errors)}"
     if found.prefers_rival:
         other = found.advised
         return (
@@ -85,7 +106,8 @@ def scenarios(case: Case) -> Html:
         return Html()
     entries = scenario_entries(result, _MOST_ROWS)
     header = ["Scenario", "Weight", "Value", "Ties against you"]
-    header += ["Own optimum"] * bool(result.own_optima)
+    if result.own_optima:
+        header.append("Own optimum")
     rows = [
         [name(s.name), number(s.weight, 3), *map(short, (s.value, s.pessimistic_value, own))]
         for s, own in entries

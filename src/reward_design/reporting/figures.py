@@ -78,6 +78,7 @@ class _Study:
     def __init__(self, case: Case, schedule: Schedule, findings: Findings) -> None:
         self._case, self._schedule = case, schedule
         self._problem, self._result = case.problem, case.result
+        self._tau = case.request.temperature or None
         self.findings = findings
         self._steps: tuple[BudgetPoint, ...] = ()
         self._solve = 0.0  # the seconds that the follower's problem takes
@@ -134,7 +135,7 @@ class _Study:
             self._add("attacks", panel, None if is_empty else AttackMap(defence).draw)
 
     def doubts(self) -> None:
-        if self._problem.model.loops is not None:
+        if self._case.errors is None:
             reason = "at discount 1, errors in the model could make a loop free"
             self.findings.inapplicable |= dict.fromkeys(["spread", "scenarios"], reason)
         if (found := self.findings.comparison) is None:
@@ -148,7 +149,7 @@ class _Study:
 
     def routes(self) -> None:
         began = self._schedule.clock.seconds
-        worlds, x, tau = self._problem.worlds, self._case.x, self._result.tau
+        worlds, x, tau = self._problem.worlds, self._case.x, self._tau
         routes = Routes.of(worlds[self._case.pictured], x, tau)
         self._solve = (self._schedule.clock.seconds - began) / 4 * len(worlds)
         idle = routes.before.site_visits if len(worlds) == 1 else idle_visits(self._problem, tau)
@@ -183,9 +184,7 @@ class _Study:
             return
         case, clock = self._case, self._schedule.part(seconds)
         instance = Instance.of(self._problem.model, clock)
-        view = slice_through(
-            instance, case.problem, case.x, case.result.margin, tau=case.result.tau
-        )
+        view = slice_through(instance, case.problem, case.x, case.result.margin, tau=self._tau)
         is_flat = view.is_complete and self._is_flat(view.whole.values)
         panel = captions.space(case, view, is_flat)
         if not view.is_complete and clock.expired:
@@ -263,5 +262,7 @@ class _Study:
         panel = captions.budgets(case, found)
         panel.warning = self._cut(found.status, "every point holds, but cheaper ones may exist")
         chosen = None if self._value is None else (case.cost, self._value)
+        if case.counts_payout and not case.request.is_optimistic:
+            chosen = None  # its cost is about other worlds or another follower than the curve is
         draw = partial(draw_budget_curve, found, case.problem.budget, chosen, None)
         self._add("budget", panel, draw if len(found.points) > 1 else None)

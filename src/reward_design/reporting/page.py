@@ -4,7 +4,7 @@ import base64
 import os
 from importlib import resources
 
-from reward_design.display.markup import Html, join, tag
+from reward_design.display.markup import Html, tag
 from reward_design.reporting import defence
 from reward_design.reporting.case import Case, Findings, Panel
 from reward_design.reporting.provenance import provenance
@@ -46,43 +46,43 @@ def render(case: Case, findings: Findings, schedule: Schedule) -> str:
             findings.titles[key], "", warning=f"Left out: {reason(key)}."
         )
 
-    def section(title: str, *keys: str, extra: Html | None = None) -> Html:
+    def section(title: str, *keys: str, extra: Html | None = None, scope: str = "") -> Html:
         panels = [panel(key) for key in keys]
         is_pair = len(panels) == 2 and all(one.svg for one in panels)
         parts = (_panel(one, extra) for one in panels)
         return tag(
-            "section", tag("h2", title), tag("div", *parts, class_="pair" if is_pair else "stack")
+            "section",
+            tag("h2", title),
+            tag("p", scope, class_="aside") if scope else None,
+            tag("div", *parts, class_="pair" if is_pair else "stack"),
         )
 
     title = "Reward design report"
     if case.source is not None:
         title += f": {os.path.basename(case.source)}"
-    caveat = case.words.trades
-    exact = caveat and tag("p", f"These trades are {caveat}.", class_="aside")
     errors = tag(
         "div",
         tag("h3", "Guarantees"),
         guarantees(case, findings, reason("guarantees")),
         class_="extra",
     )
-    doubts = section(
-        "If the model is a little wrong",
-        "spread",
-        *["scenarios"] * ("scenarios" in findings.panels),
-    )
+    drawn = ["spread", "scenarios"] if "scenarios" in findings.panels else ["spread"]
+    doubts = section("If the model is a little wrong", *drawn)
+    words = case.words
+    trades = f"These trades are {words.trades}." if words.trades else ""
+    swept = f"These values are {words.swept}." if words.swept else ""
     if case.defence:
         top = defence.plan(case, findings, case.defence)
         parts = [section("The routes", "attacks"), defence.reliability(case, findings), doubts]
-        parts.append(section("What fewer decoys would earn", "budget"))
+        parts.append(section("What fewer decoys would earn", "budget", scope=trades))
     else:
         top = verdict(case, findings)
         parts = [
             doubts,
             section("Where the follower goes", "before", "after"),
             section("If the follower misjudges the amounts", "space", extra=errors),
-            section("What value can be traded for", "margin", "budget"),
-            join(exact),
-            section("If the follower is not exact", "delta", "tau"),
+            section("What value can be traded for", "margin", "budget", scope=trades),
+            section("If the follower is not exact", "delta", "tau", scope=swept),
         ]
     body = tag(
         "main",
@@ -108,7 +108,9 @@ def unfinished(findings: Findings) -> list[str]:
         if key not in findings.inapplicable and (key not in panels or panels[key].warning)
     ]
     is_cut = sure is None or any(one.status in CUT_SHORT for one in sure)
-    return titles + ["Guarantees"] * is_cut
+    if is_cut:
+        titles.append("Guarantees")
+    return titles
 
 
 def _shortfall(findings: Findings) -> Html | None:

@@ -25,34 +25,29 @@ _CLEARLY = 0.1  # of the gain: a smaller rise of the 5th percentile is no reason
 
 def compared(case: Case, schedule: Schedule) -> Comparison | None:
     """None if there is no time for it, or if errors in the model could make a loop free."""
-    if case.problem.model.loops is not None:
+    if (errors := case.errors) is None:
         return None
     result, request = case.result, case.request
-    errors = request.errors or Errors(stressing.USUAL_NOISE, 0.0, result.seed)
-    is_plain = request.is_optimistic and request.bounds == "value"
-    own = "hedged plan" if request.errors else "exact optimum" if is_plain else "plan asked for"
-    own = "best found" if is_plain and result.status != "optimal" else own
+    own = "hedged plan" if request.errors else _label(result, "best found", "plan asked for")
     results = {own: result}
     if rival := _rival(case, schedule, errors):
-        plain = "exact optimum" if rival.status == "optimal" else "best found as written"
+        plain = _label(rival, "best found as written", "unhedged plan")
         results[plain if request.errors else "hedged plan"] = rival
     if (seconds := schedule.allow(_DRAWS)) is None:
         return None
     xs = {label: as_vector(case.problem, each) for label, each in results.items()}
     with session(case.problem, None, result.tolerance, seconds, **case.effort(schedule)) as opened:
-        rule = Request(objective=request.objective)
-        run = opened.on(
-            pose(case.problem, opened.query, rule, own_optima=result.own_optima).written
-        )
+        posed = pose(case.problem, opened.query, request.as_written, own_optima=result.own_optima)
+        run = opened.on(posed.written)
         if (found := spreads(run, xs, errors, stressing.USUAL_DRAWS, request.temperature)) is None:
             return None
         verdicts = {label: judge(run, x, UNMEASURED) for label, x in xs.items()}
         plans = [
-            Plan(label, each, verdicts[label].response.value, found.summary(label))
+            Plan(label, each, posed.outcome(xs[label]).value, found.summary(label))
             for label, each in results.items()
         ]
         falls = stressing.collapses(run, found.tests[own])
-        gain = plans[0].as_written - run.instance.respond(0 * case.x).value
+        gain = plans[0].as_written - posed.outcome(0 * case.x).value
     is_better = falls and plans[-1].stress.low > plans[0].stress.low + _CLEARLY * gain
     return Comparison(
         plans=plans,
@@ -62,6 +57,14 @@ def compared(case: Case, schedule: Schedule) -> Comparison | None:
         suspects=suspects(case.problem, found.draws, case.x, found.values[own], schedule.clock),
         scenarios={label: verdict.scenarios for label, verdict in verdicts.items()},
     )
+
+
+def _label(result: Solution, unproved: str, special: str) -> str:
+    """For a plan for the problem as written. `special` is for one with a guard or a temperature."""
+    request = Request.of(result)
+    if not request.is_optimistic or request.bounds != "value":
+        return special
+    return "exact optimum" if result.status == "optimal" else unproved
 
 
 def _rival(case: Case, schedule: Schedule, errors: Errors) -> Solution | None:

@@ -20,7 +20,7 @@ _DEFAULTS = {"method": "search", "maximise": "margin", "objective": "mean", "see
 
 def provenance(case: Case, limit: float, seconds: float) -> Html:
     notes = case.problem.notes
-    more = [f"And {len(notes) - _MOST_NOTES:,} more."] * (len(notes) > _MOST_NOTES)
+    more = [f"And {len(notes) - _MOST_NOTES:,} more."] if len(notes) > _MOST_NOTES else []
     inputs = facts(_inputs(case, limit, seconds), class_="inputs")
     return join(
         tag(
@@ -76,7 +76,7 @@ def _assumptions(case: Case) -> list[str]:
     if problem.horizon is not None:
         assumptions.append("The maps add the visits of all steps together.")
     if case.is_saved:
-        trusted = ", but for its guarantee" * math.isinf(case.request.effort)
+        trusted = ", but for its guarantee" if math.isinf(case.request.effort) else ""
         assumptions.append(f"The saved values and margin were confirmed on this problem{trusted}.")
     return assumptions
 
@@ -85,9 +85,7 @@ def _commands(case: Case) -> list[str]:
     result = case.result
     options = {key: value for key, value in case.options.items() if key != "scheduler"}
     solved: dict[str, Any] = {
-        "budget": result.budget if result.budget != case.own_budget else None,
-        "budget_counts": result.budget_counts if result.budget_counts != case.own_counts else None,
-        "max_sites": result.max_sites,
+        **case.limits,
         **vars(case.request),
         "tolerance": None if result.tolerance == DEFAULT_TOLERANCE else result.tolerance,
     }

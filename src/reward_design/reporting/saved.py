@@ -77,7 +77,7 @@ def _difference(problem: Problem, result: Solution, request: Request) -> str | N
         most = result.pessimistic_value + _SAME_VALUE * max(abs(result.value), 1.0)
         if result.value > most and not request.has_draws:
             return "it guarantees more than its pessimistic value"
-        request = Request(objective=request.objective)
+        request = request.rule_only
         result = replace(result, value=math.nan, baseline_value=math.nan)
     with session(problem, result.budget, result.tolerance, None, result.max_sites) as opened:
         posed = pose(problem, opened.query, request, own_optima=result.own_optima)

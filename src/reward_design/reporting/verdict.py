@@ -9,6 +9,7 @@ from reward_design.display.markup import Html, bullets, join, table, tag
 from reward_design.display.numbers import DIGITS, distinct_digits, exact, margin_meaning
 from reward_design.errors import counted
 from reward_design.problem.counting import LIMITED
+from reward_design.problem.site import Site
 from reward_design.reporting import doubt
 from reward_design.reporting.case import Case, Comparison, Findings
 from reward_design.reporting.wording import (
@@ -28,7 +29,6 @@ _NAMED_IN_HEADLINE = 3
 _HEADLINE_LETTERS = 60
 _ROUGH = 20  # the headline rounds amounts only if the margin is this many times the rounding
 _MOST_SITES_LISTED = 8
-_UNTESTED = "It was not tested against errors in the model, which could make a loop free."
 _FURTHER = 1.001  # a guarantee is shown if its radius is this many times the one before
 
 
@@ -36,7 +36,7 @@ def verdict(case: Case, findings: Findings) -> Html:
     result, comparison = case.result, findings.comparison
     own = comparison.plans[0].label if comparison and comparison.prefers_rival else None
     opening = "" if own else _summary(case)
-    tested = doubt.advice(comparison) if case.problem.model.loops is None else _UNTESTED
+    tested = doubt.advice(case, comparison)
     cards = tag("div", _value(case), _margin(case), _proof(case), class_="cards")
     return join(
         tag("h1", _headline(case, comparison)),
@@ -62,14 +62,14 @@ def meaning(case: Case) -> str:
     problem = case.problem
     discounts = {world.discount for world in problem.worlds}
     rate = f"by {exact(min(discounts))} a step" if len(discounts) == 1 else "as its scenario says"
-    discounted = f", discounted {rate}" * (min(discounts) < 1)
+    discounted = f", discounted {rate}" if min(discounts) < 1 else ""
     if all(world.table.leader is None for world in problem.worlds):
         return f"The value is the follower's expected number of steps at a site{discounted}."
     return f"The value is the expected sum of the problem's leader reward{discounted}."
 
 
 def _headline(case: Case, comparison: Comparison | None) -> Html:
-    if case.result.status == "infeasible":
+    if case.standing.is_infeasible:
         return join("No allocation has the margin asked for")
     if comparison and comparison.prefers_rival:
         hedge = _placing(replace(case, result=comparison.advised.result))
@@ -101,7 +101,8 @@ def _placing(case: Case) -> Html:
 
 def _rough_amounts(case: Case) -> dict[str, str] | None:
     """Shorter amounts that lie well inside the margin or the noise, if there are any."""
-    result, is_hedged = case.result, bool(case.request.errors and case.request.errors.noise)
+    result = case.result
+    is_hedged = case.request.has_noise and not case.request.has_guard
     for digits in range(4, 7) if case.request.is_optimistic or is_hedged else ():
         rounded = {site: number(amount, digits) for site, amount in result.allocation.items()}
         moved = sum(
@@ -117,7 +118,8 @@ def _summary(case: Case) -> str:
     if result.payout is None or not case.x.any():
         return text
     revenue = f", and the charges collect {short(result.revenue)}" if result.revenue else ""
-    return f"{text} The expected payout is {short(result.payout)}{revenue}."
+    where = " over the search's draws" if case.words.averaged else ""
+    return f"{text} The expected payout{where} is {short(result.payout)}{revenue}."
 
 
 def _outcome(case: Case) -> str:
@@ -139,7 +141,7 @@ def _outcome(case: Case) -> str:
         return f"{text}leaves the value to you, the leader, at {value}: the same as doing nothing."
     verb = "raises" if result.value > result.baseline_value else "lowers"
     text += f"{verb} the value to you, the leader, from {baseline} to {value}"
-    if case.has_costly_tie and case.request.is_optimistic:
+    if case.standing.has_costly_tie and case.request.is_optimistic:
         return f"{text} at best: the result is not robust."
     return f"{text}."
 
@@ -158,7 +160,8 @@ def _value(case: Case) -> Html:
     result, words = case.result, case.words
     sentences = [f"Doing nothing earns {beside(result.baseline_value, result.value, DIGITS)}."]
     worst = number(result.pessimistic_value)
-    sentences += [f"Both are {words.value}."] * bool(words.value)
+    if words.value:
+        sentences.append(f"Both are {words.value}.")
     if words.caveat:
         sentences.append(f"The value is at least {worst} {words.caveat}.")
     elif worst != number(result.value):
@@ -173,29 +176,32 @@ def _value(case: Case) -> Html:
 def _margin(case: Case) -> Html:
     result, words, margin = case.result, case.words, case.result.margin
     figure = "No limit" if math.isinf(margin) else rounded_down(margin) if margin else "None"
-    sentences = [margin_meaning(margin)] * bool(margin or result.margin_is_exact)
+    sentences = [margin_meaning(margin)] if case.standing.margin_is_known else []
     if not result.margin_is_exact:
         figure = f"At least {figure}" if margin else "Not measured"
-    elif margin == 0 and not case.has_costly_tie:
+    elif margin == 0 and not case.standing.has_costly_tie:
         sentences.append("The responses that it could switch between earn you the same.")
-    sentences += filter(None, [words.caveat and f"That is {words.caveat}.", words.asked_margin])
+    if words.margin:
+        sentences.append(f"That is {words.margin}.")
+    if words.asked_margin:
+        sentences.append(words.asked_margin)
     if result.reward_margin is not None:
         sentences.append(
             f"Over all its rewards, the margin is {rounded_down(result.reward_margin)}."
         )
-    alert = (margin == 0 and case.has_costly_tie) or result.status == "infeasible"
+    alert = (margin == 0 and case.standing.has_costly_tie) or case.standing.is_infeasible
     return _card("Room for error (margin)", figure, *sentences, alert=alert)
 
 
 def _proof(case: Case) -> Html:
-    result = case.result
-    is_optimal, is_proven = result.status == "optimal", result.bound_is_proven
+    result, standing = case.result, case.standing
+    is_optimal, is_proven = standing.is_optimal, result.bound_is_proven
     figure = {"optimal": "Optimal", "infeasible": "Cannot be met"}.get(result.status, "Best found")
-    rivals, gap = "No allocation within the budget", case.request.gap(result)
+    rivals, gap = "No allocation within the budget", standing.gap
     if result.max_sites is not None:
         rivals += f" on at most {counted(result.max_sites, 'site')}"
     sentences = [] if is_optimal else [f"{STATUS_WORDS[result.status].capitalize()}."]
-    if math.isfinite(result.value_bound) and result.status != "infeasible":
+    if standing.has_bound:
         earns = case.words.rivals_earn
         bound = f"{rivals} {earns} more than {rounded_up(result.value_bound)}"
         if not is_optimal and gap > 0:
@@ -204,7 +210,7 @@ def _proof(case: Case) -> Html:
     if is_optimal and case.request.is_optimistic and math.isfinite(result.margin):
         sentences.append(
             "No optimal one has a larger margin."
-            if result.margin_is_largest
+            if standing.margin_is_largest
             else "Another optimal one may have a larger margin."
         )
     if case.is_saved:
@@ -243,32 +249,45 @@ def _allocation(case: Case, findings: Findings) -> Html:
     rows = []
     for k in sorted(listed, key=lambda k: -x[k]):
         site = sites[k]
-        terms = [f"state {site.state}"] * (
-            site.state not in site.name and site.name not in site.state
-        )
-        terms = [counted(len(site.states), "state")] if site.states else terms
-        terms += [f"action {site.action}"] * (site.action is not None)
-        terms += ["a charge"] * (site.effect < 0)
-        terms += [] if site.max is None else [f"at most {number(site.max)}"]
+        terms = _terms(site)
         used = (flows["Payout"] or {})[site.name] if case.counts_payout else x[k]
         after = visits(case.result.visits.get(site.name, 0.0))
-        rows.append(
-            [
-                join(name(site.name), tag("small", ", ".join(terms)) if terms else None),
-                tag("strong", case.amounts[site.name]),
-                *[short(site.cost * used)] * is_priced,
-                after if before is None else f"{visits(before[site.name])} → {after}",
-                *(short(flow[site.name]) for flow in shown.values()),
-            ]
-        )
-    header = ["Site", "Amount", *["Cost"] * is_priced]
+        row: list[str] = [
+            join(name(site.name), tag("small", ", ".join(terms)) if terms else None),
+            tag("strong", case.amounts[site.name]),
+        ]
+        if is_priced:
+            row.append(short(site.cost * used))
+        row.append(after if before is None else f"{visits(before[site.name])} → {after}")
+        row += [short(flow[site.name]) for flow in shown.values()]
+        rows.append(row)
+    header = ["Site", "Amount", "Cost"] if is_priced else ["Site", "Amount"]
     header.append("Visits" if before is None else "Visits before\u00a0→\u00a0after")
     header += shown
     note = "Visits are the follower's expected visits, with later ones discounted."
-    note += " What changes hands is the amount times the visits." * bool(shown)
+    if shown:
+        note += " What changes hands is the amount times the visits."
+    if case.words.averaged:
+        note += " With the allocation, they are means over the search's draws."
     if rest := len(sites) - len(listed):
         note = f"Nothing goes to the other {counted(rest, 'site')}. {note}"
     return join(tag("div", table(header, rows), class_="wide"), tag("p", note, class_="aside"))
+
+
+def _terms(site: Site) -> list[str]:
+    """What a site's name does not say of it."""
+    terms = []
+    if site.states:
+        terms.append(counted(len(site.states), "state"))
+    elif site.state not in site.name and site.name not in site.state:
+        terms.append(f"state {site.state}")
+    if site.action is not None:
+        terms.append(f"action {site.action}")
+    if site.effect < 0:
+        terms.append("a charge")
+    if site.max is not None:
+        terms.append(f"at most {number(site.max)}")
+    return terms
 
 
 def guarantees(case: Case, findings: Findings, reason: str) -> Html:
@@ -276,7 +295,7 @@ def guarantees(case: Case, findings: Findings, reason: str) -> Html:
     result, found = case.result, findings.guarantees
     if math.isinf(result.margin):
         return tag("p", "No misjudgement of the amounts can change the follower's response.")
-    steps = [(result.margin, case.mean_pessimistic)] * (result.margin > 0)
+    steps = [(result.margin, case.mean_pessimistic)] if result.margin > 0 else []
     for sure in found or ():
         if sure.radius > _FURTHER * (steps[-1][0] if steps else 0.0):
             steps.append((sure.radius, sure.value))

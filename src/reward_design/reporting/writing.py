@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from reward_design.errors import InputError
 from reward_design.formats.text import FilePath, label, write_atomically
+from reward_design.problem.allocation import as_vector
 from reward_design.problem.problem import Problem, as_problem
 from reward_design.problem.values import as_number, describe
 from reward_design.reporting.case import Case, Findings
@@ -17,6 +18,7 @@ from reward_design.reporting.schedule import Schedule
 from reward_design.reporting.wording import DEFENCE_TITLES
 from reward_design.results import Solution
 from reward_design.runtime.clock import ProgressCallback
+from reward_design.tasks.defence import defence_of
 from reward_design.tasks.solving import solve
 
 _TIME_LIMIT = 60.0
@@ -94,8 +96,14 @@ def write(
         problem.model.n_pairs, interrupted=result is None and answer.status == "interrupted"
     )
     with schedule.clock.catching_interrupts():
+        budgeted = problem.replace(budget=answer.budget, budget_counts=answer.budget_counts)
+        defence = answer.defence
+        if result is not None:  # a saved one is not taken on trust
+            x = as_vector(budgeted, answer.allocation)
+            defence = defence_of(budgeted, x, overlook=answer.overlook, clock=schedule.clock)
         case = Case(
-            problem=problem.replace(budget=answer.budget, budget_counts=answer.budget_counts),
+            problem=budgeted,
+            defence=defence,
             result=answer,
             is_saved=result is not None,
             own_budget=problem.budget,
@@ -108,7 +116,7 @@ def write(
         findings = Findings(comparison=compared(case, schedule))
         if case.defence:
             findings.titles, findings.guarantees = DEFENCE_TITLES, ()
-        if schedule.can_start(problem.model.n_pairs, is_quantal=answer.tau is not None):
+        if schedule.can_start(problem.model.n_pairs, is_quantal=case.request.temperature > 0):
             from reward_design.reporting.figures import investigate
 
             investigate(case, schedule, findings)

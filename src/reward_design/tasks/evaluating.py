@@ -118,6 +118,7 @@ def evaluate(
             margin=verdict.margin.radius,
             margin_is_exact=verdict.margin.is_exact,
             robust=verdict.objection is None,
+            costly_tie=verdict.costly_tie,
             baseline_value=baseline + 0.0,
             visits=named(problem, response.visits),
             **payments(problem, x, response.visits),

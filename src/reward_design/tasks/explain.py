@@ -1,6 +1,6 @@
 """Whether an allocation is robust and, in plain words, why not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from reward_design.tasks.session import Session
 UNMEASURED = Margin(0.0, False)
 """For a verdict whose margin is not wanted."""
 
-NOT_ROBUST = "Not robust:"
-"""Opens the note on a tie that costs the leader value."""
-
 _CUT_SHORT = (
     "Time ran out before the margin was measured in full. The figure given is a proven lower "
     "bound, and evaluate with a longer time limit gives the margin itself."
@@ -37,6 +34,14 @@ class Verdict:
     margin: Margin
     objection: str | None
     """Why the allocation is not robust, or None if it is."""
+    costly_tie: bool
+
+    def as_the_widest(self) -> "Verdict":
+        """For an optimum whose margin is proved the largest."""
+        if self.margin.radius > 0:
+            return self
+        remedy = "No optimum has a margin: raise the budget, or trade value for one."
+        return replace(self, objection=f"{self.objection} {remedy}")
 
     @property
     def notes(self) -> list[str]:
@@ -71,9 +76,10 @@ def judge(run: Session, x: Floats, known: Margin | None = None) -> Verdict:
     )
     margin, is_exact = known or instance.margin(response)
     objection = None
-    if response.value - pessimistic > run.precision.tolerance(pessimistic):
+    is_costly = response.value - pessimistic > run.precision.tolerance(pessimistic)
+    if is_costly:
         objection = (
-            f"{NOT_ROBUST} the follower is indifferent {_costliest_tie(run, response)}. If it "
+            f"Not robust: the follower is indifferent {_costliest_tie(run, response)}. If it "
             f"breaks its ties against the leader, the value falls from {response.value:.6g} to "
             f"{pessimistic:.6g}."
         )
@@ -88,7 +94,8 @@ def judge(run: Session, x: Floats, known: Margin | None = None) -> Verdict:
     elif margin == 0:
         objection = "No tie costs the leader anything, but no positive margin was proved."
     nominal = float(run.problem.model.weights @ best)
-    return Verdict(response, pessimistic, scenarios, nominal, Margin(margin, is_exact), objection)
+    measured = Margin(margin, is_exact)
+    return Verdict(response, pessimistic, scenarios, nominal, measured, objection, is_costly)
 
 
 def _costliest_tie(run: Session, response: BestResponse) -> str:

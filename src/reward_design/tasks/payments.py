@@ -29,8 +29,10 @@ def payments(problem: Problem, x: Floats, visits: Floats) -> dict[str, Any]:
     }
 
 
-def remarks(run: Session, response: BestResponse) -> list[str]:
-    return [*_dearer_tie(run, response), *_stays_for_good(run, response)]
+def remarks(run: Session, response: BestResponse, *, is_budgeted: bool = True) -> list[str]:
+    """`is_budgeted` is False where a payout budget is about other worlds or another follower."""
+    dearer = _dearer_tie(run, response) if is_budgeted else []
+    return [*dearer, *_stays_for_good(run, response)]
 
 
 def _dearer_tie(run: Session, response: BestResponse) -> list[str]:

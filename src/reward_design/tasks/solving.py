@@ -9,6 +9,7 @@ from reward_design.design.goals.margin import is_safe
 from reward_design.design.query import Answer
 from reward_design.design.reductions.posing import Posed, pose
 from reward_design.design.request.options import Request
+from reward_design.design.request.wording import wording_for
 from reward_design.problem import Problem
 from reward_design.problem.draws import Draws, Errors
 from reward_design.problem.labels import named, named_policy
@@ -23,7 +24,6 @@ from reward_design.tasks.suspects import suspects
 from reward_design.tasks.trade_offs import frontier_point
 from reward_design.tolerances import DEFAULT_TOLERANCE
 
-_NO_MARGIN_ANYWHERE = " No optimum has a margin: raise the budget, or trade value for one."
 _QUICK_SECONDS = 0.6  # kept back from the search for the test of a small model
 
 
@@ -118,13 +118,15 @@ def solve(
         with judged.ledger.running(BASELINE):
             judged.open()
             baseline = posed.outcome(judged.space.origin).value
-        kept_back = defence_seconds(run.problem, request.overlook, judged.space.most_funded)
+        kept_back = defence_seconds(
+            run.problem, overlook=request.overlook, decoys=judged.space.most_funded
+        )
         kept_back += _QUICK_SECONDS if quick else 0.0
         with posed.timed(run.clock.leaving(kept_back)):
             answer = planner.best(posed)
         found = figures(run, posed, answer)
         found["notes"] += tuple(no_gain(run, answer.x, found["value"], baseline, found["status"]))
-        defence = defence_of(run.problem, answer.x, request.overlook, run.clock)
+        defence = defence_of(run.problem, answer.x, overlook=request.overlook, clock=run.clock)
         if request.errors or (quick and not run.clock.expired):
             found |= _tested(run, posed.request, answer.x, quick, found["notes"])
         return Solution(
@@ -166,13 +168,16 @@ def figures(run: Session, posed: Posed, answer: Answer) -> dict[str, Any]:
     """Solve the follower at an answer, and give the fields of a solution that follow."""
     problem, x, other = run.problem, answer.x, answer.alternative
     verdict, outcome = judge(run, x, answer.margin), posed.outcome(x)
+    if answer.margin_is_largest:
+        verdict = verdict.as_the_widest()
     notes = verdict.notes + _unmet(posed, verdict.margin.radius, answer.status) + answer.notes
-    if verdict.margin.radius == 0 and answer.margin_is_largest:
-        notes[0] += _NO_MARGIN_ANYWHERE
     if answer.reward_margin == 0 and (reason := why_no_reward_margin(problem, x)):
         notes.append(reason)
     with run.instance.optional():
-        notes += remarks(run, verdict.response)
+        is_budgeted = not (posed.request.has_draws or posed.request.temperature)
+        notes += remarks(run, verdict.response, is_budgeted=is_budgeted)
+    if averaged := wording_for(problem, posed.request).averaged:
+        notes.append(averaged)
     value, pessimistic = map(run.precision.cleaned, (outcome.value, verdict.pessimistic))
     is_on_value = posed.request.bounds == "value" and answer.status != "infeasible"
     return {
@@ -186,6 +191,7 @@ def figures(run: Session, posed: Posed, answer: Answer) -> dict[str, Any]:
         "margin_is_exact": verdict.margin.is_exact,
         "margin_is_largest": answer.margin_is_largest,
         "robust": verdict.objection is None,
+        "costly_tie": verdict.costly_tie,
         "follower_value": outcome.follower_value + 0.0,
         "visits": named(problem, outcome.visits),
         "policy": named_policy(problem, outcome.policy),

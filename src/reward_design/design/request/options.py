@@ -106,6 +106,34 @@ class Request:
         return bool(self.noise or self.overlook)
 
     @property
+    def has_noise(self) -> bool:
+        """Whether its worlds are only a sample of endlessly many."""
+        return bool(self.noise)
+
+    @property
+    def has_guard(self) -> bool:
+        """Whether it allows for a follower who misjudges the amounts."""
+        return bool(self.min_margin or self.radius)
+
+    @property
+    def judges_by_mean(self) -> bool:
+        return self.objective == "mean"
+
+    @property
+    def rule_only(self) -> "Request":
+        """Its way of judging scenarios, for the problem as written and an exact follower."""
+        return Request(objective=self.objective)
+
+    @property
+    def as_written(self) -> "Request":
+        """The same for its own follower."""
+        return Request(objective=self.objective, tau=self.tau)
+
+    def is_settled_by(self, margin: float) -> bool:
+        """Whether its value is a guarantee that this margin makes the pessimistic value."""
+        return self.radius is not None and not self.has_draws and margin > self.radius
+
+    @property
     def temperature(self) -> float:
         """The follower's, or 0 if it plans exactly."""
         return self.tau or 0.0

@@ -7,6 +7,7 @@ from typing import Any
 from reward_design.design.request.options import Request
 from reward_design.display.doubt import errors_named
 from reward_design.display.numbers import DIGITS, exact, number, rounded_down
+from reward_design.problem import Problem
 
 MEAN = "as the weighted mean over the scenarios"
 
@@ -15,7 +16,17 @@ _RULES = {
     "worst": "in the worst scenario",
     "regret": "less the scenario's own optimum, in the scenario where that is worst",
 }
-_JOINED = {"value": ", ", "caveat": ", and ", "trades": ", and ", "pictured": ""}
+_JOINED = {
+    "value": ", ",
+    "caveat": ", and ",
+    "margin": ", and ",
+    "trades": ", and ",
+    "swept": ", and ",
+    "pictured": "",
+}
+_AS_WRITTEN = "for the model as it is written"
+_NOT_QUANTAL = "for a follower who is not quantal"
+_SEES_RIGHTLY = "for a follower who sees the amounts rightly"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +42,14 @@ class Wording:
     """The one whom the pessimistic value, the margin and the trades are about."""
     caveat: str = ""
     """Says so, where the value is about another."""
+    nominal: str = ""
+    """Follows the nominal value, where that is for another follower than the value is."""
+    margin: str = ""
+    """What the margin is for, where the value is about other worlds or another follower."""
+    swept: str = ""
+    """What the values against imperfect followers are for, where the value is something else."""
+    averaged: str = ""
+    """A sentence, where visits and payouts are not those of the problem as written."""
     trades: str = ""
     """What the trades and guarantees are for, where the value is something else."""
     asked_margin: str = ""
@@ -55,17 +74,27 @@ class Wording:
         return replace(self, **changes)
 
 
-def wording(request: Request, *, has_scenarios: bool) -> Wording:
+def wording_for(problem: Problem, request: Request) -> Wording:
     """A regret is worded as one over scenarios even where there is only one."""
     words = Wording()
     for part in _parts(request):
         words = words.joined(part)
-    if not has_scenarios and request.objective != "regret":
+    if problem.budget_counts == "payout" and request.has_draws:
+        averaged = (
+            "Visits and payouts are means over the search's draws, since that is what the budget "
+            "limits."
+        )
+        words = replace(words, averaged=averaged)
+    if not problem.scenarios and request.objective != "regret":
         return words
     phrase = _RULES[request.objective]
     bounded = f"{words.bounded}, {phrase}"
+    mean = "for the mean over the scenarios"
+    pictured = "" if request.judges_by_mean else f"They are {mean}. "
+    if pictured and not words.pictured:
+        pictured = f"The values are {mean}. "
     return words.joined(
-        Wording(value=phrase, bounded=bounded, trades="for the mean over the scenarios")
+        Wording(value=phrase, bounded=bounded, trades=mean, swept=mean, pictured=pictured)
     )
 
 
@@ -77,17 +106,21 @@ def _parts(request: Request) -> Iterator[Wording]:
             bounded="that value for any allocation",
             rivals_earn="earns, by the same measure,",
             follower="the follower as written",
-            caveat="for the model as it is written",
-            trades="for the model as it is written",
+            caveat=_AS_WRITTEN,
+            margin=_AS_WRITTEN,
+            swept=_AS_WRITTEN,
+            trades=_AS_WRITTEN,
             pictured="The values are for the model as it is written. ",
         )
     if (tau := request.tau) is not None:
         yield Wording(
             value=f"against a quantal follower with tau {tau:g}",
-            follower="a rational follower",
-            caveat="for a follower who is not quantal",
+            follower="a rational follower as written" if errors else "a rational follower",
+            caveat=_NOT_QUANTAL,
+            nominal=_NOT_QUANTAL,
+            margin=_NOT_QUANTAL,
             pictured="The values are against the quantal follower. ",
-            trades="for a follower who is not quantal",
+            trades=_NOT_QUANTAL,
             policy="likeliest actions",
             follows=f"a quantal policy (tau {tau:g})",
         )
@@ -97,7 +130,8 @@ def _parts(request: Request) -> Iterator[Wording]:
             value=f"guaranteed while {errors_add_up}",
             bounded="the guarantee of any allocation",
             rivals_earn="is sure of",
-            caveat="for a follower who sees the amounts rightly",
+            caveat=_SEES_RIGHTLY,
+            nominal=_SEES_RIGHTLY,
             pictured="The values are for a follower who sees those amounts. ",
             rounds_down=True,
         )

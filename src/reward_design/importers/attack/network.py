@@ -84,7 +84,7 @@ def network_problem(
             scenario, where = variant.named(name, title, len(networks))
             every, origins = choices.moves(network, variant, given)
             moves = worlds[scenario] = routes_only(where, every, terms, count, reader.notes)
-            opening = f"In {title}: " * (len(networks) > 1)
+            opening = f"In {title}: " if len(networks) > 1 else ""
             reader.notes.append(opening + _reach(every, moves))
             reader.notes.extend(_chance_notes(moves, variant, origins))
     return placed(name, worlds, choices.refined, terms, reader.notes)
@@ -99,7 +99,7 @@ class _Choices:
         self._names = first.names
         self._finder = Finder(name, first.names, first.ids, first.kinds)
         self._objects = {
-            name: Identity(key * (key != name), kind)
+            name: Identity("" if key == name else key, kind)
             for name, key, kind in zip(first.names, first.ids, first.kinds, strict=True)
         }
         self._tier_zero = np.any([network.tier_zero for network in networks], axis=0)
@@ -169,7 +169,7 @@ class _Choices:
             found = self._finder.find(text, "--start")
             start[found] += share / len(found)
         shares = start[start > 0].tolist()
-        even = ", each equally likely" * (len(shares) > 1 == len(set(shares)))
+        even = ", each equally likely" if len(shares) > 1 == len(set(shares)) else ""
         self._notes.append(
             f"The attacker starts at {self._listed(start > 0)}, where that is short of a goal "
             f"and has a route{even} (--start)."

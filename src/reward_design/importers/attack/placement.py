@@ -155,7 +155,7 @@ def _assumptions(
     least = min(float(moves.worth[moves.worth > 0].min()) for moves in worlds.values())
     goal = f"Reaching a goal pays the attacker {top:g} and ends the run (--goal-reward)."
     if least < top:
-        onwards = " The attacker may pass a lesser goal for a greater." * bool(terms.decoys)
+        onwards = " The attacker may pass a lesser goal for a greater." if terms.decoys else ""
         goal = (
             f"A goal pays the attacker from {least:g} to {top:g} and ends the run "
             f"(--goal NAME=WORTH).{onwards}"
@@ -172,10 +172,12 @@ def _assumptions(
         size = "as valuable as" if terms.lure == 1 else f"{terms.lure:g} times as valuable as"
         notes[-1] = (
             f"The budget is {counted(terms.decoys, 'whole decoy')} (--decoys), each looking {size} "
-            f"the {'best ' * (least < top)}goal (--lure)."
+            f"the {'best goal' if least < top else 'goal'} (--lure)."
         )
         if terms.settings.horizon is not None:
             notes.append(
                 "With --horizon an answer gives its value, but no footholds, shares or routes."
             )
-    return notes + [scenario_note(list(worlds))] * (len(worlds) > 1)
+    if len(worlds) > 1:
+        notes.append(scenario_note(list(worlds)))
+    return notes

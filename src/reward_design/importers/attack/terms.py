@@ -44,7 +44,7 @@ class Variant:
 
     def named(self, model: str, title: str, graphs: int) -> tuple[str, str]:
         """Its scenario's name for one of so many graphs, and what opens a message about that."""
-        scenario = ", ".join(filter(None, [title * (graphs > 1), self.name]))
+        scenario = ", ".join(filter(None, [title if graphs > 1 else "", self.name]))
         return scenario, f"{model}, scenario {scenario!r}" if scenario else model
 
 
@@ -106,7 +106,8 @@ def as_terms(
     axes.append(_tables(step_probabilities))
     check_size(math.prod(map(len, axes)), 0)
     stated = {
-        word: " or ".join(f"{value:g}" for _, value in axis) + " by scenario" * (len(axis) > 1)
+        word: " or ".join(f"{value:g}" for _, value in axis)
+        + (" by scenario" if len(axis) > 1 else "")
         for word, axis in (("success", axes[0]), ("detection", axes[1]))
         if axis[0][1] is not None
     }

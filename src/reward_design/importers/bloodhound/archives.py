@@ -47,7 +47,7 @@ def is_archive(path: Path) -> bool:
 def candidates(path: Path) -> list[Path]:
     """The file itself, or the files of a folder that may belong to a collection."""
     if not os.path.isdir(path):
-        return [path] * os.path.isfile(path)  # a pipe cannot be read twice
+        return [path] if os.path.isfile(path) else []  # a pipe cannot be read twice
     return [file for file in folder_listing(path) if _is_wanted(unpacked_name(file.name))]
 
 

@@ -15,7 +15,7 @@ _NODE = "an id, and text for its name and its kinds"
 
 def read_cypher(document: Document, collection: Collection) -> None:
     """An edge's ends are keys of the mapping of nodes, and not the objects' ids."""
-    top = "data." * ("data" in document.outline)
+    top = "data." if "data" in document.outline else ""
     numbers: dict[str, int] = {}
 
     def node(entry: tuple[str, Any]) -> None:

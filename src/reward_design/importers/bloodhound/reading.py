@@ -156,7 +156,7 @@ def as_networks(collections: dict[str, Collection], notes: list[str]) -> dict[st
             networks[title] = replace(
                 networks[title], footholds=accounts & ~guarded, footholds_are=anywhere
             )
-        opening = f"In {title}: " * (len(collections) > 1)
+        opening = f"In {title}: " if len(collections) > 1 else ""
         if COLLECTION in collection.formats:
             if gaps := _not_collected(collection, names):
                 notes.append(f"{opening}Not collected, {HIDES_ROUTES}: {'; '.join(gaps)}.")

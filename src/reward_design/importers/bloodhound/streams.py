@@ -121,7 +121,7 @@ class Document:
             stream = _Guarded(self.name, file, self._codec, len(parts) + 1)
             read = ijson.kvitems if keyed else ijson.items
             try:
-                yield from read(stream, spelled + ".item" * (not keyed), buf_size=_CHUNK)
+                yield from read(stream, spelled + ("" if keyed else ".item"), buf_size=_CHUNK)
             except InputError:
                 raise
             except (ijson.JSONError, ValueError, ArithmeticError):
@@ -184,7 +184,7 @@ class _Guarded:
         plain = self._escape + chunk
         if b"\\" in plain:
             plain = plain.replace(b"\\\\", b"").replace(b'\\"', b"")
-        self._escape = b"\\" * plain.endswith(b"\\")
+        self._escape = b"\\" if plain.endswith(b"\\") else b""
         marks = np.frombuffer(plain.translate(None, _NOT_STRUCTURE).replace(b'""', b""), np.uint8)
         if not len(marks):
             return

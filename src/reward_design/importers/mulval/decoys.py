@@ -151,7 +151,7 @@ class _Choices:
         starts = {self.foothold(held): share for held, share in shares.items()}
         where = some([self.position_name(position) for position in starts])
         if len(starts) > 1:
-            even = ", each equally likely" * (len(set(shares.values())) == 1)
+            even = ", each equally likely" if len(set(shares.values())) == 1 else ""
             self.notes.append(
                 f"The attacker starts at one of {where}{even} (--start; A+B starts at both)."
             )
@@ -239,7 +239,7 @@ class _Choices:
         if not chosen:
             keys = sorted(reached - set(self.places)) or sorted(reached)
             chosen = {key: Site(self.labels[key]) for key in keys}
-            count = f", {len(keys):,} in all" * (self.terms.decoys is None)
+            count = f", {len(keys):,} in all" if self.terms.decoys is None else ""
             self.notes.append(
                 f"There is a candidate decoy beside each privilege short of a goal{count} (--site)."
             )

@@ -62,7 +62,7 @@ def attack_steps(graph: Graph, reader: Reader, variant: Variant, decimal: str | 
         name = " ".join([f"{key}:", graph.vertices[key].label, *exploited])
         needs = frozenset(holdable.intersection(graph.needs[key]))
         for gains in graph.enables[key]:
-            suffix = f" to {gains}" * (len(graph.enables[key]) > 1)
+            suffix = f" to {gains}" if len(graph.enables[key]) > 1 else ""
             steps.append(
                 Step(name + suffix, needs, gains, chance, chances.get("detection", detection))
             )
@@ -92,7 +92,9 @@ def attack_steps(graph: Graph, reader: Reader, variant: Variant, decimal: str | 
             f"Steps that need nothing, as MulVAL's -ma and --noSink leave them: {some(free)}. "
             "If you used neither, the arcs are cut short."
         )
-    own = ", unless your table says otherwise" * any("detection" in c for c in given.values())
+    own = ""
+    if any("detection" in chances for chances in given.values()):
+        own = ", unless your table says otherwise"
     notes.append(
         f"A failed step is detected with probability {stated['detection']}{own}. That ends the "
         "run and pays nobody; if it is not, the attacker may try again (--detection)."

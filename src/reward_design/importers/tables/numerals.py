@@ -150,7 +150,7 @@ def _readings(text: str, marks: str) -> dict[str, float]:
             continue
         # Shifting the exponent makes 33.3% exactly the number that 0.333 is.
         shift = bool(parts["percent"]) and not re.search("[eE/]", digits)
-        value = to_number(sign + digits + "e-2" * shift)
+        value = to_number(sign + digits + ("e-2" if shift else ""))
         if value is not None:
             readings[mark] = value / 100 if parts["percent"] and not shift else value
     return readings
