@@ -1,5 +1,6 @@
 """Phrases that several parts of the page use."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -51,7 +52,8 @@ def short(value: float) -> str:
 
 def beside(value: float, other: float, digits: int = 4) -> str:
     """A value that is compared with another, beside which it may be nothing."""
-    return "about 0" if 0 < abs(value) < _NEGLIGIBLE * abs(other) else number(value, digits)
+    is_nothing = 0 < abs(value) < _NEGLIGIBLE * abs(other) < math.inf
+    return "about 0" if is_nothing else number(value, digits)
 
 
 def visits(count: float) -> str:
