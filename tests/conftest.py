@@ -1,3 +1,4 @@
+import itertools
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -8,6 +9,7 @@ import pytest
 
 from reward_design import compiled
 from reward_design.design import plan
+from reward_design.runtime import clock
 
 
 @pytest.fixture
@@ -38,3 +40,18 @@ def backend(request, monkeypatch):
         request.getfixturevalue("kernels")
     else:
         monkeypatch.setattr(compiled, "loaded", None)
+
+
+@pytest.fixture
+def counted(monkeypatch):
+    """A function that makes each reading of a clock take a millisecond, so that a search repeats.
+
+    It turns a number of readings into a time limit.
+    """
+
+    def limit(readings):
+        ticks = itertools.count()
+        monkeypatch.setattr(clock, "now", lambda: next(ticks) / 1000)
+        return readings / 1000
+
+    return limit

@@ -201,17 +201,8 @@ def test_the_commands_show_scenarios_and_keep_them_in_results(run):
         "pessimistic_value": 0.9,
     }
     assert list(saved["stress"]) == [
-        *(
-            "noise",
-            "overlook",
-            "draws",
-            "mean",
-            "standard_error",
-            "low",
-            "worstpayout_mean",
-            "payout_high",
-            "overspent",
-        )
+        *("noise", "overlook", "draws", "mean", "standard_error", "low", "worst"),
+        *("payout_mean", "payout_high", "overspent"),
     ]
     assert "Own optimum" in run("solve both.json --objective regret --budget 4 -o r.json")
     result = rd.load_result("r.json")

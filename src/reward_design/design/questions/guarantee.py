@@ -12,10 +12,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from reward_design.arrays import Floats
+from reward_design.design.core.box import BoxBound
 from reward_design.design.core.centring import centred
 from reward_design.design.core.instance import Instance
 from reward_design.design.core.space import Space
-from reward_design.design.engines.sets.tree import BoxBound
 from reward_design.design.form import Form
 from reward_design.design.goals.cost import CostAtValue
 from reward_design.design.proof import status_of

@@ -1,4 +1,4 @@
-"""For the questions about margins, which need cells: too many sites, cut down until they fit."""
+"""For the questions about margins, which need cells: too many sites, cut down to a few."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,10 +8,10 @@ import numpy as np
 from reward_design.arrays import Floats, Ints
 from reward_design.design.core.centring import centred
 from reward_design.design.core.instance import MANY_SITES
-from reward_design.design.form import Form
 from reward_design.design.goals.pareto import Candidate
 from reward_design.design.query import Query
 from reward_design.design.questions.best_value import best_value
+from reward_design.design.reductions.hopeless_sites import without_hopeless_sites
 from reward_design.follower.best import pessimistic_value
 
 _CHOOSING = 0.3  # of the time, for finding the sites that matter
@@ -51,19 +51,20 @@ class Shortlist:
 
 def shortlist(query: Query) -> Shortlist:
     instance = query.instance
-    form = Form.of(instance)
-    if form.fits_cells and form.fits_branches:
-        return Shortlist(query, replace(query, instance=instance.with_columns()))
+    if instance.has_columns:
+        return Shortlist(query, query)
     with instance.timed(instance.clock.part(_CHOOSING)):
         best, bound, _ = best_value(instance, query.workers, query.tolerance, starts=query.starts)
         middle = centred(instance, best.x)
     paid = best.x * np.abs(instance.mdp.site_visits(instance.respond(best.x).policy))
-    ranked = [k for k in np.argsort(-paid, kind="stable").tolist() if best.x[k]]
+    is_at_work = (paid > 0) | (best.x * instance.mdp.signs < 0)
+    ranked = [k for k in np.argsort(-paid, kind="stable").tolist() if is_at_work[k]]
     count = min(max(_LISTED, len(ranked)), max(MANY_SITES, _LISTED))
     for _, x in sorted(best.trail.values(), key=lambda entry: -entry[0]):
         ranked += np.flatnonzero(x).tolist()
     ranked += np.argsort(-instance.preferred_visits, kind="stable")[:_LISTED].tolist()
-    sites = np.sort(list(dict.fromkeys(ranked))[:count])
+    is_open = without_hopeless_sites(instance).space.upper > 0
+    sites = np.sort([k for k in dict.fromkeys(ranked) if is_open[k]][:count] or ranked[:1])
     few = replace(query, starts=(best.x,)).narrowed(sites)
     few = replace(few, instance=few.instance.with_columns())
     few.instance.clock = instance.clock.part(_SEARCHING)

@@ -12,6 +12,7 @@ from reward_design.design.core.instance import Instance
 from reward_design.design.engines.base import Job
 from reward_design.design.goals.base import Goal
 from reward_design.design.proof import why_stopped
+from reward_design.design.reductions.hopeless_sites import without_hopeless_sites
 from reward_design.design.search.portfolio import Portfolio
 from reward_design.design.search.remote import Remote, portable_instance
 from reward_design.results import Status
@@ -36,7 +37,9 @@ class Search:
     ) -> None:
         self.instance, self.goal, self._workers = instance, goal, workers
         self._memory, self._is_part = MEMORY // workers.size, is_part
-        self._home = Portfolio(Job(instance, goal, self._memory, self._subsearch), is_part=is_part)
+        # A site that is never visited can still widen a margin, by charging.
+        searched = instance if goal.needs_margin_bounds else without_hopeless_sites(instance)
+        self._home = Portfolio(Job(searched, goal, self._memory, self._subsearch), is_part=is_part)
         self._remotes: list[Remote] = []
         self._is_enlisted = False
         self._proven, self._prover = math.inf, ""
@@ -141,7 +144,8 @@ class Search:
     def _exchange(self) -> None:
         if not self._is_enlisted and self._is_worth_sharing():
             self._is_enlisted = True
-            others = self._workers.start(self.instance.mdp, portable_instance(self.instance))
+            searched = self._home.job.instance
+            others = self._workers.start(searched, portable_instance(searched))
             self._remotes = [
                 Remote(worker, self._home, seed, self._memory)
                 for seed, worker in enumerate(others, start=1)

@@ -1,8 +1,8 @@
 """A complete search over the sets of funded sites.
 
-Sites are taken in a fixed order, and each is funded or left out. The follower's rewards in a node
-lie between those of two allocations. A pair whose value at the higher falls short of its state's at
-the lower is never best, and the leader's best policy over the other pairs is a bound.
+Sites are taken in a fixed order, and each is funded or left out. The amounts in a node lie between
+two allocations, which gives a bound. Where the funded sites are not whole, an exact search settles
+each set.
 """
 
 import math
@@ -12,35 +12,16 @@ from functools import cached_property
 import numpy as np
 
 from reward_design.arrays import Floats, Ints
+from reward_design.design.core.box import BoxBound
 from reward_design.design.engines.base import Job
 from reward_design.design.engines.queue import NodeQueue
 from reward_design.design.engines.sets.greedy import ranked_sites
 from reward_design.design.goals.base import Node
-from reward_design.follower.best import leader_plan, plan_near
-from reward_design.follower.mdp import Mdp, Plan
 from reward_design.tolerances import ADMISSIBLE
 
 _MOST_SETTLED = 12  # sites that an exact search can be expected to settle
 _SETTLING = 0.25  # of the time left, for one such search
 _NODE_BYTES = 300
-
-
-class BoxBound:
-    """Bounds the leader's value over all allocations between two, however many sites vary."""
-
-    def __init__(self, mdp: Mdp) -> None:
-        self._mdp = mdp
-        self._plans: list[Plan | None] = [None, None]
-
-    def bound(self, low: Floats, high: Floats) -> float:
-        mdp = self._mdp
-        ends = np.where(mdp.signs > 0, [low, high], [high, low])
-        least, most = (plan_near(mdp, x, near) for x, near in zip(ends, self._plans, strict=True))
-        self._plans = [least, most]
-        ceiling = most.value[mdp.owner] + most.advantage + 2 * most.error
-        alive = ceiling >= least.value[mdp.owner] - 2 * least.error
-        alive[most.policy] = True
-        return mdp.leader_total(leader_plan(mdp, alive, most.policy, np.zeros(mdp.n_states)).value)
 
 
 @dataclass(slots=True, kw_only=True)
