@@ -24,6 +24,7 @@ class Options:
     scip: bool
     prism: list[str]
     many: list[str]
+    against: str | None
 
     def chosen(self, names: Iterable[str]) -> list[str]:
         """The cases that `--only` leaves."""

@@ -30,16 +30,19 @@ class Measured:
     failure: str = ""
 
 
-def isolated(function: Callable[..., dict[str, Any]], *arguments: object) -> Measured:
+def isolated(
+    function: Callable[..., dict[str, Any]],
+    *arguments: object,
+    environment: dict[str, str] | None = None,
+) -> Measured:
     """Call a function of one of these modules in a new interpreter, on one thread."""
     with tempfile.TemporaryDirectory() as folder:
         answer, log = Path(folder, "answer.json"), Path(folder, "log")
         call = json.dumps([function.__module__, function.__name__, arguments, str(answer)])
         with log.open("wb") as stream:
             command = [sys.executable, __file__, call]
-            child = subprocess.Popen(
-                command, env=os.environ | _ONE_THREAD, stdout=stream, stderr=stream
-            )
+            variables = os.environ | _ONE_THREAD | (environment or {})
+            child = subprocess.Popen(command, env=variables, stdout=stream, stderr=stream)
             sampled = _watch(child)
         if answer.exists():
             figures, peak = json.loads(answer.read_text())

@@ -13,6 +13,7 @@ import sys
 SECTIONS = {
     "paper": ("solving", "paper"),
     "ladder": ("solving", "ladder"),
+    "release": ("release", "release"),
     "follower": ("follower", "follower"),
     "workers": ("scaling", "workers"),
     "growth": ("scaling", "growth"),
@@ -41,6 +42,7 @@ def main() -> None:
     add(
         "--many", action="append", default=[], metavar="PATH:N", help="a problem to fund N sites of"
     )
+    add("--against", metavar="SRC", help="the src folder of an earlier version, to run beside")
     arguments = vars(parser.parse_intermixed_args())
     sections = arguments.pop("sections") or list(SECTIONS)
     for name in set(sections) - set(SECTIONS):

@@ -30,8 +30,7 @@ def many(options: Options) -> None:
         *("case", "funded", "status", "time", "value", "gap", "value at 1 s"),
         *("greedy", "its time", "greedy at 1 s", "peak memory"),
     )
-    cases = {name: decoys for name, (_, decoys) in _TIERS.items()} | _FILES
-    cases |= {path: int(most) for path, _, most in (e.rpartition(":") for e in options.many)}
+    cases = funded_by_case(options)
     for name in options.chosen(cases):
         most, limit = cases[name], 30.0 if name in _LONG else 10.0
         rival = isolated(run_greedy, name, most, limit).figures
@@ -48,7 +47,13 @@ def many(options: Options) -> None:
         table.measured(label, isolated(run_solve, name, most, limit), cells)
 
 
-def _ready(name: str) -> rd.Problem:
+def funded_by_case(options: Options) -> dict[str, int | None]:
+    cases = {name: decoys for name, (_, decoys) in _TIERS.items()} | _FILES
+    return cases | {path: int(most) for path, _, most in (e.rpartition(":") for e in options.many)}
+
+
+def problem_of(name: str) -> rd.Problem:
+    """With the kernels loaded."""
     from reward_design import compiled
 
     compiled.require()
@@ -58,7 +63,7 @@ def _ready(name: str) -> rd.Problem:
 
 
 def run_solve(name: str, most: int | None, limit: float) -> dict[str, Any]:
-    problem = _ready(name)
+    problem = problem_of(name)
     result = rd.solve(problem, max_sites=most, time_limit=limit)
     early = result if result.seconds <= 1 else rd.solve(problem, max_sites=most, time_limit=1)
     return {
@@ -75,7 +80,7 @@ def run_greedy(name: str, most: int | None, limit: float) -> dict[str, Any]:
     from reward_design.design.core.instance import Instance
     from reward_design.runtime.clock import Clock
 
-    problem, clock = _ready(name), Clock(limit)
+    problem, clock = problem_of(name), Clock(limit)
     instance = Instance.of(problem.model, clock)
     space, count = instance.space, most or 1
     share, x = np.minimum(space.budget / count / space.cost, space.upper), space.origin

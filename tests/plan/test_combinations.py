@@ -147,20 +147,9 @@ def test_budget_curve(chosen, counted):
 
 def test_the_manual_lists_the_refusals_of_the_plan():
     page = (Path(__file__).parents[2] / "docs" / "combining.md").read_text()
-    rows = re.findall(
-        r"^\| (.*) \| (.*) \| (.*) \|$", page.partition("## What is refused")[2], re.M
-    )
-    listed = [
-        (first, set(others.split("; ")), reason)
-        for first, others, reason in rows[1:][: len(plan.REFUSALS)]
-    ]
+    section = page.partition("## What is refused")[2].partition("\n## ")[0]
+    _, *listed = re.findall(r"^\| (.*) \| (.*) \| (.*) \|$", section, re.MULTILINE)
     assert listed == [
-        (plan.FEATURES[row.feature], {plan.FEATURES[other] for other in row.others}, row.reason)
+        (plan.FEATURES[row.feature], "; ".join(map(plan.FEATURES.get, row.others)), row.reason)
         for row in plan.REFUSALS
     ]
-    assert (
-        len(
-            re.findall(r"^\| ", page.partition("## What is refused")[2].partition("\n## ")[0], re.M)
-        )
-        == len(listed) + 1
-    )

@@ -43,6 +43,7 @@ MANY_SITES = 40
 _SLOW_SECONDS = 0.03  # a few such solves cost as much as loading the kernels
 _TIE_SHARE = 100  # what a choice among ties may give up is this far within the slack
 _FAR = 0.5  # of the amounts: after so large a move, a large model is solved faster from nothing
+_FIRST_ANSWER = 0.06  # of the time limit, by which a large model's first answer may pass it
 _QUICK = 1e-12  # of the largest reward, for a value that only ranks allocations
 
 
@@ -174,10 +175,14 @@ class Instance:
         """In a large model, get a useful answer while a second thread solves for no allocation."""
         if not self.mdp.is_large or self.space.payout or not self.measure.is_exact:
             return
-        twin = self.with_process(copy.copy(self.mdp))
+        clock, twin = self.clock, self.with_process(copy.copy(self.mdp))
+
+        def is_too_late() -> bool:
+            return clock.interrupted or clock.seconds > (1 + _FIRST_ANSWER) * clock.limit
+
         with ThreadPoolExecutor(1) as pool:
             idle = pool.submit(contextvars.copy_context().run, twin.respond, self.space.origin)
-            with self.optional():
+            with suppress(Stopped), stopping(is_too_late):
                 visits = self.preferred_visits * (self.space.upper > 0)
                 if self.space.most_funded and visits.any() and not self.clock.is_overdue:
                     self.respond(self.space.even(np.array([visits.argmax()])))
