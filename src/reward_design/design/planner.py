@@ -8,6 +8,7 @@ from reward_design.design import plan
 from reward_design.design.form import Form
 from reward_design.design.query import Answer, Curve, LeastCost, Query
 from reward_design.design.reductions import nominees
+from reward_design.design.reductions.holding import holding
 from reward_design.design.reductions.idle_sites import without_idle_sites
 from reward_design.design.reductions.posing import Posed
 
@@ -39,7 +40,7 @@ def cheapest(posed: Posed, target: float | None) -> LeastCost:
 
     if posed.sample is None or target is None:
         return reaching(target)
-    return nominees.holding(posed, target, reaching)
+    return holding(posed, target, reaching)
 
 
 def curve(command: plan.Command, posed: Posed) -> Curve:

@@ -36,20 +36,24 @@ class Rule:
         return cls(np.ones(len(shift)), np.arange(len(shift)), shift)
 
     @property
+    def groups(self) -> int:
+        return len(self.shift)
+
+    @property
     def is_strict(self) -> bool:
         """Whether it rises with every scenario's value."""
-        return len(self.shift) == 1 and bool(self.weights.all())
+        return self.groups == 1 and bool(self.weights.all())
 
     def by_group(self, values: Floats) -> Floats:
         return np.bincount(self.group, self.weights * values) - self.shift
 
     def each(self, values: Floats) -> Floats:
         """The leader's value for each row of scenarios' values."""
-        heads = np.searchsorted(self.group, np.arange(len(self.shift)))
+        heads = np.searchsorted(self.group, np.arange(self.groups))
         return (np.add.reduceat(values * self.weights, heads, axis=-1) - self.shift).min(axis=-1)
 
     def __call__(self, values: Floats) -> float:
-        if len(self.shift) == 1:
+        if self.groups == 1:
             return float(self.weights @ values - self.shift[0])
         return float(self.by_group(values).min())
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -334,7 +335,7 @@ class Instance:
         region = Region(self.mdp, policy, self.mdp.worth(policy), near)
         return region.widest(self.space, self.clock, support=self.space.support(near)).x
 
-    @property
+    @cached_property
     def spends_everything(self) -> bool:
         """Whether the best value is reached on the face where the whole budget is spent.
 
@@ -344,5 +345,5 @@ class Instance:
         """
         if not (self.space.is_simplex and self.measure.kind == "optimistic"):
             return False
-        leader, visits = self.mdp.leader, self.mdp.sites.sum(axis=1)
-        return bool(np.allclose(leader, self.leader_scale * visits, rtol=1e-14, atol=0.0))
+        for_visits = self.leader_scale * self.mdp.sites.sum(axis=1)
+        return bool((np.abs(self.mdp.leader - for_visits) <= 1e-14 * np.abs(for_visits)).all())

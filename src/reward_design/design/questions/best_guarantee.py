@@ -184,7 +184,7 @@ class _Hunt:
         model, count, own = self._query.model, len(self._active), self._instance.mdp.starts.rule
         errors = [self._without_free_loops(error) for error in self._active.values()]
         whole = stacked([replace(model, reward=model.paid(d)) for d in errors], np.ones(count))
-        groups = np.concatenate([own.group + k * len(own.shift) for k in range(count)])
+        groups = np.concatenate([own.group + k * own.groups for k in range(count)])
         rule = Rule(np.tile(own.weights, count), groups, np.tile(own.shift, count))
         return replace(self._query, instance=self._instance.with_model(whole, rule), model=whole)
 

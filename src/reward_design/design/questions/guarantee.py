@@ -63,7 +63,7 @@ def guarantee_of(
     """
     instance, mdp = query.instance, query.instance.mdp
     rule, has_room = mdp.starts.rule, radius < room_to_err(query.model, x)
-    if len(rule.shift) == 1 and has_room:
+    if rule.groups == 1 and has_room:
         return worst_within(
             instance, query.workers, x, radius, query.tolerance, suspect, refuted_at
         )

@@ -33,6 +33,7 @@ _CLEARANCE = 1e-6  # of the spare budget: off a tie by far more than rounding, a
 _NEARLY_FREE, _MUCH_WIDER = 0.01, 3.0  # the trade that is worth a remark: 1% for thrice the margin
 _ALTERNATIVES_TRIED = 3  # each costs a margin, for an answer that nobody asked for
 
+_CENTRE = "margin"  # as the statistics name the work on one region
 _NOT_LARGEST = (
     "The value is proved optimal, but another optimal allocation may have a larger margin."
 )
@@ -175,7 +176,7 @@ def _widen(instance: Instance, goal: MarginGoal) -> float:
     if goal.widest is None:
         response = instance.respond(goal.answers.x)
         late = clock.remaining < _GRACE_SECONDS
-        with instance.ledger.running("margin"):
+        with instance.ledger.running(_CENTRE):
             if not late or clock.reserved < _GRACE_SECONDS:
                 with instance.timed(Clock(_GRACE_SECONDS) if late else clock), instance.optional():
                     goal.visit(instance, response, instance.space.support(response.x))

@@ -13,8 +13,8 @@ import numpy as np
 
 from reward_design.arrays import Floats
 from reward_design.design.engines.sets.greedy import best_splits
-from reward_design.design.proof import cost_status, left_open, value_status
-from reward_design.design.query import Answer, LeastCost, Query
+from reward_design.design.proof import left_open, value_status
+from reward_design.design.query import Answer, Query
 from reward_design.design.questions.stress import Tested, stressed
 from reward_design.design.reductions.posing import Posed
 from reward_design.display.numbers import number
@@ -23,17 +23,17 @@ from reward_design.problem.draws import Stream
 from reward_design.runtime.clock import Clock
 from reward_design.tolerances import SAME_COST
 
-ENGINE = "choice among nominees"
+ENGINE = "other draws"
+
+CHOOSING_DRAWS = 400
+"""Enough to see a fall that comes one time in a hundred."""
 
 _PLAIN, _SPLITTING = 0.25, 0.15  # of the time that is left when each starts
 _MOST_FOR_DRAWS = 0.45  # of the time left then, for choosing and for the test that is reported
 _TRIAL_DRAWS = 16  # enough to time one
 _UNSEEN = 0.25  # of a standard error: no test could tell a nominee that is this much better
 _OF_EACH_KIND = 3  # nominees: every one more costs as much as a stress test
-_CHOOSING_DRAWS = 400  # enough to see a fall that comes one time in a hundred
 _PRUDENCE = 2.0  # standard errors by which a mean payout must stay within the budget
-_MOST_RAISES = 4  # of a target, each of which takes a search
-_FIRST_SEARCH = 0.5  # of the time that is left, for each of those
 
 _EXACT = "The value and its bound are exact expectations over what is overlooked."
 
@@ -94,53 +94,13 @@ def about(posed: Posed) -> str:
     )
 
 
-def holding(posed: Posed, target: float, reaching: Callable[[float], LeastCost]) -> LeastCost:
-    """The cheapest allocation for a target, which is raised until other draws bear the answer out.
-
-    The cheapest in a sample sits on a tie in some of its draws, so it tends to fall short.
-    """
-    assert posed.sample is not None
-    instance, precision = posed.query.instance, posed.query.precision
-    clock, is_mean = instance.clock, len(instance.mdp.starts.rule.shift) == 1
-    with instance.timed(clock.part(_FIRST_SEARCH)):
-        first = least = reaching(target)
-    if posed.sample.is_complete or not is_mean or "wishes" in posed.features:
-        return first
-    for raises in range(_MOST_RAISES + 1):
-        if least.found.value < target - precision.tolerance(target):
-            return first
-        with instance.ledger.running(ENGINE):
-            tested = _tested(posed, [least.found.x], _CHOOSING_DRAWS, clock.part(1 / 3))
-        shortfall = target - _by_draw(posed, tested).mean() if tested.count else 0.0
-        if shortfall <= precision.tolerance(target) or raises == _MOST_RAISES or clock.expired:
-            break
-        bounded_by, raised = instance.ledger.bounded_by, least.found.value + shortfall
-        with instance.timed(clock.part(_FIRST_SEARCH)):
-            dearer = reaching(raised)
-        instance.ledger.bounded_by = bounded_by
-        if dearer.found.value <= least.found.value + precision.tolerance(target):
-            break
-        least = dearer
-    notes = []
-    if least is not first:
-        notes.append(
-            f"In the sample {number(-first.found.score)} is enough, but that allocation fell short "
-            "on other draws, so this one aims higher."
-        )
-    if shortfall > precision.tolerance(target):
-        notes.append(f"On other draws this one falls short of the target by {shortfall:.2g}.")
-    stop = left_open(first.status)
-    status = cost_status(-least.found.score, first.least_possible, stop)
-    return LeastCost(least.found, first.least_possible, status, notes=tuple(notes))
-
-
-def _tested(posed: Posed, xs: list[Floats], count: int, clock: Clock) -> Tested:
+def tested_on(posed: Posed, xs: list[Floats], count: int, clock: Clock) -> Tested:
     assert posed.sample is not None
     draws, tau = posed.sample.draws, posed.request.temperature
     return stressed(draws, xs, Stream.CHOICE, count, posed.query.workers, clock, tau)
 
 
-def _by_draw(posed: Posed, tested: Tested) -> Floats:
+def by_draw(posed: Posed, tested: Tested) -> Floats:
     """Draws by allocations."""
     return posed.written.instance.mdp.starts.rule.each(tested.values)
 
@@ -149,8 +109,8 @@ def _leaving_time(posed: Posed, x: Floats, tests: int) -> Clock:
     """A clock that leaves time for so many stress tests."""
     clock = posed.query.instance.clock
     began = clock.seconds
-    timed = _tested(posed, [x], _TRIAL_DRAWS, clock.part(_SPLITTING)).count
-    needed = (clock.seconds - began) / max(timed, 1) * tests * _CHOOSING_DRAWS
+    timed = tested_on(posed, [x], _TRIAL_DRAWS, clock.part(_SPLITTING)).count
+    needed = (clock.seconds - began) / max(timed, 1) * tests * CHOOSING_DRAWS
     return clock.part(1 - min(needed / (clock.remaining or 1.0), _MOST_FOR_DRAWS))
 
 
@@ -170,18 +130,18 @@ def _chosen(posed: Posed, winner: Floats, others: list[Floats]) -> tuple[Floats,
     xs = [winner, *(x for x in _admitted(posed, others) if not np.array_equal(x, winner))]
     rounds = 1 if sample.space.payout is None else 2
     choosing = sample.clock.part(len(xs) / (len(xs) + 2) / rounds)  # the last test gets two shares
-    tested = _tested(posed, xs, _CHOOSING_DRAWS, choosing)
+    tested = tested_on(posed, xs, CHOOSING_DRAWS, choosing)
     if not tested.count:
         return winner, 0
     if sample.space.payout is not None:
         xs, tested = _within_the_budget(posed, xs, tested)
-    by_draw = _by_draw(posed, tested)
-    good, means = np.ones(len(xs), bool), by_draw.mean(axis=0)
-    if len(sample.mdp.starts.rule.shift) > 1:  # by the worst draw, and then the mean
-        worst = by_draw.min(axis=0)
+    values = by_draw(posed, tested)
+    good, means = np.ones(len(xs), bool), values.mean(axis=0)
+    if sample.mdp.starts.rule.groups > 1:  # by the worst draw, and then the mean
+        worst = values.min(axis=0)
         good = worst >= worst.max() - precision.tolerance(worst.max())
     best = int(np.where(good, means, -np.inf).argmax())
-    unseen = _UNSEEN * by_draw[:, best].std() / math.sqrt(tested.count)
+    unseen = _UNSEEN * values[:, best].std() / math.sqrt(tested.count)
     good &= means >= means[best] - max(unseen, precision.tolerance(means[best]))
     return xs[int(good.argmax())], tested.count
 
@@ -204,7 +164,7 @@ def _within_the_budget(
     ]
     if (spent(tested) > sample.budget).any():
         fewer = _admitted(posed, [*cut_back, sample.space.origin])
-        again = _tested(posed, fewer, tested.count, sample.clock.part(0.75)) if fewer else None
+        again = tested_on(posed, fewer, tested.count, sample.clock.part(0.75)) if fewer else None
         if again is not None and again.count:
             xs, tested = fewer, again
     kept = np.flatnonzero(spent(tested) <= max(sample.budget, spent(tested).min()))

@@ -24,7 +24,7 @@ class Greedy:
         value = self._choices.value(x)
         while not self._clock.expired and (more := self._raised(x, thrift, barred)) is not None:
             # The worst scenario may need two more sites before its value moves.
-            least = _BETTER * self._scale if len(self._choices.rule.shift) == 1 else 0.0
+            least = _BETTER * self._scale if self._choices.rule.groups == 1 else 0.0
             if (earned := self._choices.value(more)) < value + least:
                 break
             x, value = more, earned

@@ -110,7 +110,7 @@ class Relaxation:
             useful = 1 + int(np.log(_FAINT_LAYER) / np.log(chance))
             affordable = _MOST_ENTRIES // (len(self._gain) + 1)
             layers = max(min(self.space.most_funded, useful, affordable), 1)
-        groups = len(choices.rule.shift)
+        groups = choices.rule.groups
         return Prices(np.tile(self._best, (layers, 1)), 0.0, np.full(groups, 1 / groups))
 
     def at(self, prices: Prices) -> Relaxed:
