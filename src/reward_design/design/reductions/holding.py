@@ -5,6 +5,7 @@ to fall short. The aim is then raised until other draws bear an answer out, and 
 that one is halved to the cheapest point that they still do.
 """
 
+import math
 from collections.abc import Callable, Iterator
 
 from reward_design.arrays import Floats
@@ -16,8 +17,9 @@ from reward_design.design.reductions.nominees import CHOOSING_DRAWS, ENGINE, by_
 from reward_design.design.reductions.posing import Posed
 from reward_design.display.numbers import number
 
-_SEARCHING = 0.5  # of the time that is left, for each search
+_FIRST_SEARCH, _SEARCHING = 0.8, 0.4  # of the time that is left, for it and for each later one
 _TESTING = 0.25  # the same for each test
+_PRUDENCE = 2.0  # standard errors by which the mean must pass the target
 _MOST_RAISES = 3  # of the aim, each of which takes a search
 _LARGER = (1.1, 1.3, 2.0)  # times the amounts, for when the sample has nothing more to gain
 _HALVINGS = 5  # they leave less of the way than the draws can tell apart
@@ -30,7 +32,7 @@ def holding(posed: Posed, target: float, reaching: Callable[[float], LeastCost])
     is_mean = instance.mdp.starts.rule.groups == 1 and "wishes" not in posed.features
     if posed.sample.is_complete or not is_mean:
         return reaching(target)
-    with instance.timed(instance.clock.part(_SEARCHING)):
+    with instance.timed(instance.clock.part(_FIRST_SEARCH)):
         first = reaching(target)
     if first.found.value < target - tolerance:
         return first
@@ -42,14 +44,14 @@ def holding(posed: Posed, target: float, reaching: Callable[[float], LeastCost])
     instance.ledger.bounded_by = bounded_by
     if check.held is None:
         note = (
-            f"On other draws this allocation falls short of the target by {shortfall:.2g}, and "
-            "none was found that holds there."
+            f"On other draws this allocation may fall short of the target by {shortfall:.2g}, and "
+            "none was found that surely holds there."
         )
         return LeastCost(first.found, first.least_possible, left_open(first.status), notes=(note,))
     instance.ledger.found(ENGINE)
     note = (
-        f"In the sample {number(-first.found.score)} is enough, but that allocation fell short on "
-        "other draws. This one holds on those too."
+        f"In the sample {number(-first.found.score)} is enough, but that allocation did not surely "
+        "reach the target on other draws. This one does."
     )
     found = Candidate(check.held.value, -check.held.cost, check.held.x)
     status = cost_status(check.held.cost, first.least_possible, left_open(first.status))
@@ -69,8 +71,11 @@ class _Check:
         with self._instance.ledger.running(ENGINE):
             clock = self._instance.clock.part(_TESTING)
             tested = tested_on(self._posed, [x], CHOOSING_DRAWS, clock)
-        mean = float(by_draw(self._posed, tested).mean()) if tested.count else self._target
-        self._latest_shortfall = self._target - mean
+        self._latest_shortfall = 0.0
+        if tested.count:
+            values = by_draw(self._posed, tested)
+            sure = values.mean() - _PRUDENCE * values.std() / math.sqrt(tested.count)
+            self._latest_shortfall = self._target - float(sure)
         return self._latest_shortfall
 
     def run(
