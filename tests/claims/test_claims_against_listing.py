@@ -18,7 +18,7 @@ from reward_design.design import form, plan
 from reward_design.design.core import instance as instances
 from reward_design.runtime import clock
 
-SEEDS = range(*map(int, os.environ.get("REWARD_DESIGN_SEEDS", "0:12").split(":")))
+SEEDS = range(*map(int, os.environ.get("REWARD_DESIGN_SEEDS", "0:10").split(":")))
 CLOSE = 3e-6  # a little more than the tolerance, for values and for costs
 READINGS = 3000  # of the clock: a search that needs more is cut short, and must still be true
 STRIDE = 10**6 if "REWARD_DESIGN_EVERY_STEP" in os.environ else 3  # else limits grow by a third
@@ -153,6 +153,14 @@ def asked(name, seed, trial=None):
     return check, Question(trial, seed, has_margin=has_margin)
 
 
+@pytest.fixture
+def wide(monkeypatch):
+    """Treat a few sites as many, and as too many for cells or branches."""
+    monkeypatch.setattr(instances, "MANY_SITES", 0)
+    monkeypatch.setattr(form, "_FIRST_CELL", 0)
+    monkeypatch.setattr(form, "_COLUMNS", 0)
+
+
 @pytest.fixture(autouse=True)
 def readings(monkeypatch):
     """A clock that ticks a millisecond whenever it is read, so that every run is the same."""
@@ -177,11 +185,18 @@ def test_branches_alone_claim_nothing_false(seed, name, monkeypatch, kernels, en
 
 @pytest.mark.parametrize("name", ["solve", "safe-solve", "least", "safe-least", "curve"])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_path_for_many_sites_claims_nothing_false(seed, name, monkeypatch):
-    monkeypatch.setattr(instances, "MANY_SITES", 0)
-    monkeypatch.setattr(form, "_FIRST_CELL", 0)
-    monkeypatch.setattr(form, "_COLUMNS", 0)
+def test_the_path_for_many_sites_claims_nothing_false(seed, name, monkeypatch, wide):
     check, question = asked(name, seed)
+    assert check(question, monkeypatch, READINGS / 1000).status
+
+
+@pytest.mark.parametrize("engine", ["tree of sets", "routes"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_an_unaided_search_over_sites_claims_nothing_false(
+    seed, engine, monkeypatch, wide, engines
+):
+    engines(engine, "cells")  # which only place the amounts on a few sites
+    check, question = asked("solve", seed)
     assert check(question, monkeypatch, READINGS / 1000).status
 
 

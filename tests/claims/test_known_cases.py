@@ -113,3 +113,17 @@ def test_a_huge_penalty_that_nobody_risks_does_not_blur_a_lesson():
     wishes = ["n0=to d3", "n1=to n3", "n2=to d4", "n3=to d0"]
     result = rd.least_budget(load("huge-penalty"), want=wishes)
     assert (result.status, result.budget) == ("optimal", pytest.approx(0.00266965, rel=1e-5))
+
+
+@pytest.mark.parametrize("dear", [1e3, 1e9, 1e12, 1e15])
+@pytest.mark.parametrize("costs", list(itertools.permutations([1, 2, 3]))[::2])
+def test_a_dear_site_does_not_blur_the_prices_of_cheap_ones(costs, dear):
+    sites = [Site(state, cost=cost) for state, cost in zip("pqrs", [*costs, dear], strict=True)]
+    path = [[state, "go", to, 1] for state, to in itertools.pairwise([*"apqrs", None])]
+    transitions = [["a", "stay", None, 1], *path]
+    problem = choices("a", transitions=transitions, sites=sites, budget=10, discount=1)
+    for budget in (10, 10 * dear):
+        least = rd.least_budget(problem, min_margin=0.5, budget=budget)
+        assert (least.status, least.budget) == ("optimal", pytest.approx(1.5))
+    widest = rd.solve(problem)
+    assert widest.margin_is_largest and widest.margin == pytest.approx(9)

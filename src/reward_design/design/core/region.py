@@ -30,6 +30,7 @@ _STRIDE = 0.8  # of the way to an extrapolated radius: overshooting wastes a sol
 _SURE_SHARE = 0.25  # of the most that a margin could be: so far in, few rivals gain anything
 _MOST_ROUNDS = 200  # of cutting planes: a dozen is usual, and what is left stays unproved
 _FAR = 1e3  # cuts from an anchor this many times too large, or in such a unit, lose three digits
+_DEAREST = 1e12  # price in an LP: HiGHS refuses much more, and a lower price only widens a region
 _ROWS_AT_ONCE = 40  # a few times the rows that can bind, so that one or two LPs suffice
 
 
@@ -305,10 +306,12 @@ class Region:
         anchor, k = self._anchor, len(self._anchor)
         upper = space.upper if support is None else space.upper * support
         unit = self._unit(upper, radius)
-        price = space.cost / (space.cost.max() or 1.0)
+        price_unit = _price_unit(space.cost, upper, unit)
+        price = np.minimum(space.cost / price_unit, _DEAREST)
         rows = np.zeros((len(self._room) + 1, k + 1))
         rows[0, :k], rows[1:, :k], rows[1:, k] = price, self._normal, 1.0
-        spare = space.spare(anchor) / (space.cost.max() or 1.0)
+        spare = space.spare(anchor) / price_unit
+        spare += float((space.cost / price_unit - price) @ anchor)
         limits = np.append(spare, self._room)
         if fine is not None:
             rows = np.vstack([rows, np.column_stack([fine[0], np.zeros(len(fine[1]))])])
@@ -328,6 +331,7 @@ class Region:
             vertex = program.minimise(np.append(price, 0.0), lower, upper)
             if vertex is None:
                 return None
+            vertex = _among_cheap_sites(program, vertex, price, lower, upper)
         elif not vertex.unique:
             with contextlib.suppress(lp.SolverError):
                 vertex = program.minimise(np.append(price, 0.0), lower, upper) or vertex
@@ -339,6 +343,13 @@ class Region:
         moved = np.where(np.abs(step) <= _ON_BOUND, anchor, anchor + unit * step)
         x = np.where(step <= lower[:k] + _ON_BOUND, least, moved)
         return space.fit(x), max(radius, 0.0)
+
+
+def _price_unit(cost: Floats, upper: Floats, unit: float) -> float:
+    """The price that an LP takes for 1. A site too dear to get more than a trifle does not set it,
+    or the others would all seem free."""
+    counts = (cost > 0) & (_FAR * upper >= unit)
+    return float(cost[counts].max() if counts.any() else cost.max()) or 1.0
 
 
 def _extrapolate(trail: list[tuple[float, float]]) -> float:
@@ -374,3 +385,15 @@ class _LazyProgram:
             if excess.max() <= 1e-3 * LP_FEASIBILITY:  # well below what HiGHS would notice
                 return vertex
             self._activate(excess)
+
+
+def _among_cheap_sites(
+    program: _LazyProgram, vertex: lp.Vertex, price: Floats, lower: Floats, upper: Floats
+) -> lp.Vertex:
+    """Minimise again if the sites in use were so cheap that their prices all seemed the same."""
+    in_use = vertex.point[:-1] > lower[:-1] + _ON_BOUND
+    dearest = float(price[in_use].max(initial=0.0))
+    if not 0 < _FAR * dearest < 1:
+        return vertex
+    aim = np.append(np.minimum(price / dearest, _DEAREST), 0.0)
+    return program.minimise(aim, lower, upper) or vertex
