@@ -23,6 +23,7 @@ SECTIONS = {
     "radius": ("doubt", "radius"),
     "trade-offs": ("features", "trade_offs"),
     "payments": ("payments", "payments"),
+    "incentives": ("incentives", "incentives"),
     "import": ("features", "importing"),
     "collection": ("collection", "collection"),
     "report": ("features", "report"),

@@ -247,10 +247,10 @@ def _price_terms(form: Form) -> Terms:
 
 
 def _gradient_terms(form: Form) -> Terms:
-    """Where any number of sites can be funded and few would not do, no other engine comes near."""
+    """No other engine comes near it on many free amounts under a payout. Elsewhere greedy may."""
     if form.sets <= _FEW_SETS and not form.is_convex:
         return Terms(share=0.2)
-    is_alone = form.counts_payout or not form.is_exact
+    is_alone = form.counts_payout and not form.is_discrete
     return Terms(opening=0.85 if is_alone and form.sites > _DOZEN_SITES else 0.3)
 
 

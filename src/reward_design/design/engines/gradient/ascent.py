@@ -20,6 +20,7 @@ _SUFFICIENT = 1e-4  # of the rise that the slope promises
 _SHORTENINGS, _SHORTER = 6, 0.3  # of a step that does not rise
 _REACH = 3.0  # times tau: a longer move changes a choice entirely, which no slope foresees
 _CALM, _CALM_STEPS = 1e-5, 3  # so many rises in a row below this share of the stake end an ascent
+_FEWEST_STEPS = 6  # however short the time: with fewer the summit is lost from sight
 _MOST_STEPS = 30  # the next temperature carries on from wherever this one ends
 
 
@@ -29,11 +30,11 @@ def ascend(
     """Yields after each solve, and returns the highest point."""
     here = landscape.at(np.clip(x, low, high))
     slope, calm = landscape.slope(here), 0
-    reach: float = _REACH * landscape.tau
+    reach = least_reach = _REACH * landscape.tau
     memory: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
     yield
-    for _ in range(_MOST_STEPS):
-        if clock.expired:
+    for step in range(_MOST_STEPS):
+        if step >= _FEWEST_STEPS and clock.expired:
             break
         is_free = np.where(slope > 0, here.x < high, here.x > low)
         ease = is_free / (here.visits + (_QUIET * here.visits.mean() or 1.0))
@@ -41,13 +42,14 @@ def ascend(
         if not slope @ direction > 0:
             break
         longest = float(np.abs(direction).max())
-        move = np.clip(direction, -reach, reach)
+        move = direction.clip(-reach, reach)
         if not slope @ move > 0:
             move = direction * (reach / longest)
         for shortenings in range(_SHORTENINGS):
             there = landscape.at(np.clip(here.x + _SHORTER**shortenings * move, low, high))
             yield
-            if there.height > here.height + _SUFFICIENT * max(slope @ (there.x - here.x), 0.0):
+            promised = max(float(slope @ (there.x - here.x)), 0.0)
+            if there.height > here.height + _SUFFICIENT * promised:
                 break
         else:
             if not memory:
@@ -55,7 +57,7 @@ def ascend(
             memory.clear()
             continue
         if shortenings:
-            reach = max(reach / 2, _REACH * landscape.tau)
+            reach = max(reach / 2, least_reach)
         elif longest > reach:
             reach *= 2
         next_slope = landscape.slope(there)

@@ -88,6 +88,6 @@ class Landscape:
     def learn(self, top: Point) -> None:
         """Take the multipliers that a summit implies."""
         self.price = top.price
-        self.stiffness = _STIFFNESS * max(top.price, self.stiffness / _STIFFNESS / 2)
+        self.stiffness = max(_STIFFNESS * top.price, self.stiffness / 2)
         mix = np.maximum(top.mix, _LEAST_MIX / len(top.mix))
         self.mix = mix / mix.sum()
