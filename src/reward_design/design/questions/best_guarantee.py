@@ -71,6 +71,11 @@ def best_guarantee(query: Query) -> Answer:
     return Answer(hunt.x, max(hunt.bound, sure.value), status, notes=notes)
 
 
+def _standing(sure: WorstCase) -> tuple[float, float]:
+    """Of two with equal guarantees, an allocation whose proof was cut short may be sure of more."""
+    return sure.value, sure.value if sure.witness_value is None else sure.witness_value
+
+
 class _Hunt:
     def __init__(self, query: Query, idle: WorstCase) -> None:
         """`idle` is the guarantee of allocating nothing, at the radius wanted."""
@@ -149,7 +154,7 @@ class _Hunt:
                 sure = guarantee_of(
                     proving, x, self.sure.radius, suspect=self._known[0], refuted_at=floor
                 )
-            if sure.value > floor:
+            if _standing(sure) > _standing(self.sure):
                 self.x, self.sure = x, sure
                 instance.ledger.found(ENGINE)
             if sure.witness is not None and sure.witness_value is not None:

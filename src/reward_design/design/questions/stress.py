@@ -25,6 +25,7 @@ from reward_design.runtime.stopping import Stopped, stopping
 from reward_design.runtime.workers import Workers
 
 _BATCH = 60_000  # pairs and transitions: enough to hide Python's overhead, and still in the cache
+_SOFT_BATCH = 6_000  # a quantal follower takes factorisations, which gain less from a batch
 _ROUGH = 1e-11  # of the largest reward: values are then good to some 1e-9, far below any spread
 _NO_STAKE = 1e-8  # of the leader's largest reward: what such a solve can leave between equals
 _GUESS = 1e-6  # a start need only be closer than the draws are
@@ -62,7 +63,8 @@ def stressed(
     tau: float = 0.0,
 ) -> Tested:
     """Fewer draws if time runs out, and in a large model perhaps none."""
-    job, step = _Job(draws, xs, stream, tau), min(max(_BATCH // draws.model.size, 1), count)
+    job, batch = _Job(draws, xs, stream, tau), _SOFT_BATCH if tau else _BATCH
+    step = min(max(batch // draws.model.size, 1), count)
     spans = [range(k, min(k + step, count)) for k in range(0, count, step)]
     found: list[Floats] = []
     at_once = 1

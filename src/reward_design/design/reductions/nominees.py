@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from reward_design.arrays import Floats
+from reward_design.design.core.ledger import LEADERS_POLICY
 from reward_design.design.engines.sets.greedy import best_splits
 from reward_design.design.proof import left_open, value_status
 from reward_design.design.query import Answer, Query
@@ -48,8 +49,9 @@ def hedged(
             answer = in_the_sample(query)
         return replace(answer, notes=[*answer.notes, _EXACT])
     clock, written = sample.clock, posed.plain.instance
-    with written.timed(clock.part(_PLAIN)), written.ledger.aside():
+    with written.timed(clock.part(_PLAIN)):
         plain = as_written(replace(posed.plain, proves_margin=False)).x
+    sample.ledger.bounded_by = LEADERS_POLICY  # that search's bound says nothing of the sample
     with sample.timed(clock.part(_SPLITTING)):
         splits = best_splits(sample)[:_OF_EACH_KIND]
     chooses = not posed.sample.is_complete and sample.measure.kind != "guaranteed"
