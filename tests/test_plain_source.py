@@ -76,4 +76,4 @@ def test_only_the_request_the_reductions_and_the_plan_ask_for_options(trees):
 
 def test_no_text_or_list_is_multiplied_by_a_condition(trees):
     found = {file for file, tree in trees.items() if products_with_conditions(tree)}
-    assert found <= {"design/core/sparse_margin.py", "problem/model.py"}
+    assert found == set()

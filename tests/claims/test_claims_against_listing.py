@@ -218,7 +218,6 @@ def _for_no_cost(accepts):
     return lambda form, wanted: not wanted.cost and accepts(form, wanted)
 
 
-@pytest.mark.xfail(raises=ZeroDivisionError, reason="`Clock.leaving` reads the time left twice")
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_search_cut_short_at_any_step_claims_nothing_false(seed, monkeypatch):
     check, question = asked(list(CHECKS)[seed % len(CHECKS)], seed)

@@ -56,7 +56,7 @@ def trades_at(response: BestResponse, payout: Payout, slack: float, clock: Clock
     """`response` is the leader's best. Values within `slack` count as the same."""
     ties = _Ties(response, payout, slack, clock)
     ties.branch(_FEW_BRANCHES)
-    is_a_sum = len(response.mdp.starts.rule.shift) == 1  # which the forward pass needs
+    is_a_sum = response.mdp.starts.rule.groups == 1  # which the forward pass needs
     if ties.open and not (is_a_sum and ties.sweep()):
         ties.branch(_MOST_BRANCHES)
     return Trades(ties.found, max((bound for bound, _ in ties.open), default=-math.inf))

@@ -109,7 +109,8 @@ def stacked(models: Sequence[Model], weights: Floats) -> Model:
         np.concatenate([part.weights * weights[k] for k, part in enumerate(parts)]),
     )
     joined = ["reward", "leader", "source_state", "source_pair"]
-    joined += ["step"] * (models[0].step is not None)
+    if models[0].step is not None:
+        joined.append("step")
     arrays: dict[str, Any] = {n: np.concatenate([getattr(m, n) for m in models]) for n in joined}
     if any(model.loops is not None for model in models):
         masks = (np.zeros(m.n_pairs, dtype=bool) if m.loops is None else m.loops for m in models)

@@ -15,6 +15,7 @@ ProgressCallback = Callable[[Progress], None]
 _SECONDS_BETWEEN_REPORTS = 0.2
 _OVERRUN = 0.02  # of a limit
 _MOMENT_SECONDS = 0.1
+_MOST_LEFT = 0.2  # of the time left, for what follows a search
 _MOST_RESERVED = 0.25  # of a limit: a search that stops sooner has given up
 
 now = time.perf_counter
@@ -46,8 +47,11 @@ class Clock:
         return part
 
     def leaving(self, seconds: float) -> "Clock":
-        """A clock that expires this much earlier, unless that is over a fifth of what is left."""
-        return self.part(1 - seconds / self.remaining) if 5 * seconds < self.remaining else self
+        """A clock that expires this much earlier, within reason."""
+        remaining = self.remaining
+        if not seconds or not remaining:
+            return self
+        return self.part(1 - min(seconds / remaining, _MOST_LEFT))
 
     def overtime(self) -> "Clock":
         """A clock for finishing an answer. It runs to the limit and a little past it, and gives a

@@ -127,7 +127,10 @@ def least_budget(
             value=_value(opened, posed, least, response) + 0.0,
             target=target,
             interior_exists=least.interior_exists if is_plain else None,
-            notes=(*notes, *remarks(run, response)),
+            notes=(
+                *notes,
+                *remarks(run, response, is_budgeted=posed.query.instance is run.instance),
+            ),
             visits=named(problem, visits),
             **payments(run.problem, x, visits),
             min_margin=margin,

@@ -30,7 +30,7 @@ def sparse_margin(mdp: Mdp, response: BestResponse, clock: Clock) -> Margin:
     visits, sites = np.abs(rivals.visits), np.argsort(np.abs(rivals.visits), kind="stable")
     quiet = visits[sites].cumsum() <= _UNVISITED
     # Each group of tips waits with the radius up to which it is known to be clear.
-    waiting = [(sites[quiet], 1, 0.0)] * bool(quiet.any())
+    waiting = [(sites[quiet], 1, 0.0)] if quiet.any() else []
     waiting += [(sites[k : k + 1], sign, 0.0) for k in np.flatnonzero(~quiet) for sign in (1, -1)]
     while waiting and rivals.radius > 0:
         group, sign, clear = waiting[-1]

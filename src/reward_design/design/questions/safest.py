@@ -3,6 +3,9 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from reward_design.design.engines.sets.greedy import best_splits
 from reward_design.design.goals.base import Node
 from reward_design.design.goals.margin import LargestMargin, MarginGoal, ValueAtMargin, is_safe
 from reward_design.design.goals.pareto import Candidate
@@ -78,7 +81,12 @@ def seed(query: Query, goal: MarginGoal) -> Optimum:
     response = instance.respond(free.found.x)
     goal.keep(Candidate(pessimistic_value(response), free.found.score, response.x))
     with instance.timed(instance.clock.part(_SEEDING)), instance.optional():
-        for value, x in sorted(free.goal.answers.early, key=lambda sample: -sample[0])[:_SEEDS]:
+        samples = sorted(free.goal.answers.early, key=lambda sample: -sample[0])[:_SEEDS]
+        if np.count_nonzero(space.upper) > _SEEDS:  # the first corners then say little
+            with instance.timed(instance.clock.part(_SEEDING)):
+                splits = best_splits(instance)[:_SEEDS]
+            samples = [(instance.estimate(x), x) for x in splits] + samples
+        for value, x in samples:
             if not instance.clock.expired and goal.promising(Node(), value):
                 goal.visit(instance, instance.respond(space.fit(x)), space.support(x))
     return free

@@ -14,6 +14,7 @@ import numpy as np
 from reward_design.arrays import Floats
 from reward_design.design.core.ledger import LEADERS_POLICY
 from reward_design.design.engines.sets.greedy import best_splits
+from reward_design.design.plan import log
 from reward_design.design.proof import left_open, value_status
 from reward_design.design.query import Answer, Query
 from reward_design.design.questions.stress import Tested, stressed
@@ -49,11 +50,13 @@ def hedged(
             answer = in_the_sample(query)
         return replace(answer, notes=[*answer.notes, _EXACT])
     clock, written = sample.clock, posed.plain.instance
+    log.info("First the problem as written, whose answer is a start and a nominee.")
     with written.timed(clock.part(_PLAIN)):
         plain = as_written(replace(posed.plain, proves_margin=False)).x
     sample.ledger.bounded_by = LEADERS_POLICY  # that search's bound says nothing of the sample
     with sample.timed(clock.part(_SPLITTING)):
         splits = best_splits(sample)[:_OF_EACH_KIND]
+    log.info("Now the drawn worlds, as scenarios.")
     chooses = not posed.sample.is_complete and sample.measure.kind != "guaranteed"
     with sample.timed(_leaving_time(posed, plain, tests=2 * _OF_EACH_KIND + 2 if chooses else 1)):
         starts = tuple(sample.afforded(x) for x in (plain, *splits[:1]))
@@ -91,7 +94,7 @@ def about(posed: Posed) -> str:
         return _EXACT
     return (
         f"The value and its bound are about the sample of {counted(posed.sample.count, 'draw')} "
-        "that the search used. They prove nothing about other draws: judge the allocation by the "
+        "that the search used. They prove nothing about other draws: judge an allocation by a "
         "stress test, whose draws chose nothing."
     )
 

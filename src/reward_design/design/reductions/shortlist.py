@@ -30,6 +30,8 @@ class Shortlist:
     """On the best value over all sites."""
     best: Floats | None = None
     """The best allocation found over all sites."""
+    bounded_by: str = ""
+    """The engine that gave the bound."""
 
     def widened(self, x: Floats) -> Floats:
         return x if self.sites is None else self.whole.instance.widened(self.sites, x)
@@ -42,6 +44,7 @@ class Shortlist:
         if self.best is None:
             return found
         instance, measured = self.whole.instance, []
+        instance.ledger.bounded_by = self.bounded_by
         for x in [*(self.widened(one.x) for one in found), self.best, instance.space.origin]:
             response = instance.respond(x)
             margin, is_exact = instance.margin(response)
@@ -54,7 +57,9 @@ def shortlist(query: Query) -> Shortlist:
     if instance.has_columns:
         return Shortlist(query, query)
     with instance.timed(instance.clock.part(_CHOOSING)):
-        best, bound, _ = best_value(instance, query.workers, query.tolerance, starts=query.starts)
+        best, bound, _ = best_value(
+            instance, query.workers, query.tolerance / 2, starts=query.starts
+        )
         middle = centred(instance, best.x)
     paid = best.x * np.abs(instance.mdp.site_visits(instance.respond(best.x).policy))
     is_at_work = (paid > 0) | (best.x * instance.mdp.signs < 0)
@@ -68,4 +73,4 @@ def shortlist(query: Query) -> Shortlist:
     few = replace(query, starts=(best.x,)).narrowed(sites)
     few = replace(few, instance=few.instance.with_columns())
     few.instance.clock = instance.clock.part(_SEARCHING)
-    return Shortlist(query, few, sites, bound, middle)
+    return Shortlist(query, few, sites, bound, middle, instance.ledger.bounded_by)

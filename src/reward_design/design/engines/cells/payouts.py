@@ -140,7 +140,7 @@ def _most_earned(payout: Payout, held: Survivors, x: Floats, floor: float | None
         own, spare = outcome(policy := plan.policy)
         error = mdp.start @ plan.error[policy] + mdp.tie * (abs(own) + multiplier * abs(floor or 0))
         bound = min(bound, own + multiplier * spare + float(error))
-        if (spare >= 0 and not sides) or len(starts.rule.shift) > 1:
+        if (spare >= 0 and not sides) or starts.rule.groups > 1:
             break
         sides = (sides or {True: outcome(held.policy.astype(np.int64))}) | {
             spare >= 0: (own, spare)
