@@ -247,8 +247,9 @@ def _price_terms(form: Form) -> Terms:
 
 
 def _gradient_terms(form: Form) -> Terms:
-    """No other engine comes near it on many free amounts under a payout. Elsewhere greedy may."""
-    if form.sets <= _FEW_SETS and not form.is_convex:
+    """No other engine comes near it on many free amounts under a payout. Elsewhere others may."""
+    has_few_sets = form.sets <= _FEW_SETS and not form.is_convex
+    if has_few_sets or (form.is_exact and not form.counts_payout):
         return Terms(share=0.2)
     is_alone = form.counts_payout and not form.is_discrete
     return Terms(opening=0.85 if is_alone and form.sites > _DOZEN_SITES else 0.3)
