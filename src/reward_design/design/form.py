@@ -28,6 +28,8 @@ class Form:
     """Those that can get anything."""
     sets: float
     """The ways to choose as many of them as can be funded."""
+    worlds: int
+    """Scenarios or draws."""
     groups: int
     """Of scenarios. The value is that of the worst group."""
     is_large: bool
@@ -53,7 +55,8 @@ class Form:
             is_exact=instance.measure.is_exact,
             sites=sites,
             sets=math.comb(sites, min(funded, sites // 2)) if funded < _COUNTLESS else math.inf,
-            groups=len(mdp.starts.rule.shift),
+            worlds=len(mdp.starts.rule.weights),
+            groups=mdp.starts.rule.groups,
             is_large=mdp.is_large,
             has_columns=instance.has_columns,
             fits_cells=instance.has_columns or fits_cells,

@@ -22,6 +22,7 @@ _SEVERAL_SITES = 8  # with no more, cells and branches need no help
 _DOZEN_SITES = 12  # with more, cells seldom finish
 _FEW_SETS = 20_000  # the tree can hope to try them all
 _FEW_GROUPS = 4  # of scenarios: about as many as bind, so leaving some out would gain nothing
+_FEW_WORLDS = 8  # scenarios: with more, there are too many regions for cells to draw a curve soon
 _FIRST_CORNERS = 40  # solves, in which cells finish a small problem even if each solve is slow
 
 
@@ -271,10 +272,18 @@ def _climbing_terms(form: Form) -> Terms:
 
 
 def _tree_terms(form: Form) -> Terms:
+    """With whole sites every leaf is one solve. With others it is a search, so they must be few."""
     is_hopeful = form.sets <= _FEW_SETS
+    if form.is_discrete:
+        return Terms(share=2.0, is_favourite=is_hopeful)
     return Terms(
         share=1.0 if is_hopeful or not form.fits_branches else 0.2, is_favourite=is_hopeful
     )
+
+
+def _outgrows_cost_cells(form: Form) -> bool:
+    """Whether cells are slow to answer a question about cost, or cannot."""
+    return form.is_discrete or form.sites > _DOZEN_SITES or not (form.is_exact and form.has_columns)
 
 
 ENGINES = (
@@ -287,6 +296,13 @@ ENGINES = (
             and (form.is_large or form.counts_payout or not (form.has_columns and form.is_exact))
         ),
         lambda form: Terms(opening=1.0),
+    ),
+    EngineRow(
+        "unguarded",
+        "engines.unguarded.Unguarded",
+        "the best allocation with no guard often has the margin anyway",
+        lambda form, wanted: wanted.value and form.measure == "guarded" and not wanted.is_part,
+        lambda form: Terms(share=0.0, opening=0.5),
     ),
     EngineRow(
         "even splits",
@@ -433,13 +449,9 @@ ENGINES = (
         lambda form, wanted: (
             wanted.cost
             and not form.is_mirrored
-            and (
-                form.is_discrete
-                or form.sites > _DOZEN_SITES
-                or not (form.is_exact and form.has_columns)
-            )
+            and (_outgrows_cost_cells(form) or form.worlds > _FEW_WORLDS)
         ),
-        lambda form: Terms(is_favourite=True),
+        lambda form: Terms(is_favourite=_outgrows_cost_cells(form)),
         proves=True,
     ),
 )

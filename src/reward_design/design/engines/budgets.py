@@ -23,6 +23,8 @@ from reward_design.tolerances import SAME_MARGIN
 _JUST_BELOW = 1 - SAME_MARGIN / 2  # of a cost: a bound under this budget shows that it is the least
 _CURVE_SPANS = 32  # where amounts are free, a curve is divided no finer than the budget over this
 _SHARP = 1e-4  # of a least cost: a narrower span is not halved
+_BLUNT = 0.02  # of a least cost: no narrower span is halved for the sake of the bound alone
+_REFUTING_TURN = 3  # every so many budgets, one is tried for the bound and not for an answer
 _LAST_TRIES = 3  # just below the least cost, in a span that is too narrow to halve
 _MOST_TURNS = 30  # budgets that share the time that is left
 _LEAST_TURN = 1.0  # seconds
@@ -88,12 +90,24 @@ class Budgets(Engine):
             if steps and (budget := self._within(span, steps[0])) is not None:
                 rise = steps[0].value - front.value_at(-span.low)
                 options.append((rise * (-steps[0].score - span.low), budget))
+        refuting = self._to_refute()
+        if refuting is not None and (not options or len(self._trials) % _REFUTING_TURN == 0):
+            return refuting
         if options:
             return max(options)[1]
         if self._open_spans() and 0.0 not in self._trials and self._has_free_sites:
             return 0.0
         unfinished = [s for s in self._open_spans() if self._trials[s.high].seconds is not None]
         return max(unfinished, key=lambda span: span.rank).high if unfinished else None
+
+    def _to_refute(self) -> float | None:
+        """For a least cost, a budget below one that was left open, where a bound may do better."""
+        spans, cost = self._open_spans(), self.goal.spending_limit
+        if self.goal.floor is None or self.instance.space.is_discrete or not spans:
+            return None
+        lowest = spans[-1]
+        is_wide = lowest.high - lowest.low > _BLUNT * min(cost, self.instance.budget)
+        return (lowest.low + lowest.high) / 2 if is_wide and lowest.high <= cost else None
 
     @property
     def _has_free_sites(self) -> bool:

@@ -161,7 +161,7 @@ class _Pricing:
 
 def _cutting_planes(pricing: _Pricing, rate: float) -> Iterator[float]:
     """The bounds at the prices and mixes that Kelley's method tries."""
-    groups, money = len(pricing.rule.shift), pricing.money(rate)
+    groups, money = pricing.rule.groups, pricing.money(rate)
     first = pricing.cut(rate, 0.0, np.ones(groups) / groups)
     mix = (np.arange(groups) == first.groups.argmin()).astype(np.float64)
     first = pricing.cut(rate, 0.0, mix)

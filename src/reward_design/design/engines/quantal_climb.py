@@ -68,7 +68,7 @@ class _Hill:
                 return -z[-1], np.append(np.zeros(count), -1.0)
             return -heights(z)[0], -slopes(z)[0]
 
-        if (groups := len(self._mdp.starts.rule.shift)) > 1:
+        if (groups := self._mdp.starts.rule.groups) > 1:
             begin, bounds = np.append(begin, 0.0), [*bounds, (None, None)]
             limits.append(
                 {
@@ -133,7 +133,7 @@ class _Hill:
         self._move_to(z)
         rule = self._mdp.starts.rule
         slopes = self._response.gradients(self._mdp.leader) * self._space.upper
-        heads = np.searchsorted(rule.group, np.arange(len(rule.shift)))
+        heads = np.searchsorted(rule.group, np.arange(rule.groups))
         return np.add.reduceat(rule.weights[:, None] * slopes[:, self._open], heads)
 
     def _amounts(self, z: Floats) -> Floats:

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from reward_design.arrays import Floats
+from reward_design.design.core.instance import Instance
 from reward_design.design.core.ledger import LEADERS_POLICY
 from reward_design.design.engines.sets.greedy import best_splits
 from reward_design.design.plan import log
@@ -35,6 +36,7 @@ _MOST_FOR_DRAWS = 0.45  # of the time left then, for choosing and for the test t
 _TRIAL_DRAWS = 16  # enough to time one
 _UNSEEN = 0.25  # of a standard error: no test could tell a nominee that is this much better
 _OF_EACH_KIND = 3  # nominees: every one more costs as much as a stress test
+_HALVINGS = 4  # of the factor that cuts a nominee back
 _PRUDENCE = 2.0  # standard errors by which a mean payout must stay within the budget
 
 _EXACT = "The value and its bound are exact expectations over what is overlooked."
@@ -156,15 +158,13 @@ def _within_the_budget(
 ) -> tuple[list[Floats], Tested]:
     """The nominees whose mean payout keeps to the budget, once those that pass it are cut back."""
     sample = posed.query.instance
-    assert sample.space.payout is not None
 
     def spent(tested: Tested) -> Floats:
         error = tested.costs.std(axis=0) / math.sqrt(tested.count)
         return (tested.costs.mean(axis=0) + _PRUDENCE * error) / (1 + SAME_COST)
 
-    is_flexible = (sample.space.payout.prices > 0) & ~sample.space.whole
     cut_back = [
-        x if cost <= sample.budget else np.where(is_flexible, x * sample.budget / cost, x)
+        x if cost <= sample.budget else _cut_back(sample, x, sample.budget / cost)
         for x, cost in zip(xs, spent(tested), strict=True)
     ]
     if (spent(tested) > sample.budget).any():
@@ -174,6 +174,23 @@ def _within_the_budget(
             xs, tested = fewer, again
     kept = np.flatnonzero(spent(tested) <= max(sample.budget, spent(tested).min()))
     return [xs[k] for k in kept], tested.only(kept)
+
+
+def _cut_back(sample: Instance, x: Floats, share: float) -> Floats:
+    """With payments scaled until this share of their payout is left. Visits fall with them."""
+    assert sample.space.payout is not None
+    is_flexible = (sample.space.payout.prices > 0) & ~sample.space.whole
+    enough, too_much = share, 1.0
+    with sample.optional():
+        found = sample.assess(x)
+        for _ in range(_HALVINGS if found else 0):
+            factor = (enough + too_much) / 2
+            less = sample.assess(np.where(is_flexible, factor * x, x))
+            if found and less and less.cost <= share * found.cost:
+                enough = factor
+            else:
+                too_much = factor
+    return np.where(is_flexible, enough * x, x)
 
 
 def _beside_the_plain(posed: Posed, x: Floats, plain: Floats) -> str:

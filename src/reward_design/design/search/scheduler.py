@@ -132,7 +132,8 @@ class Search:
         """It may use the workers while this search does not."""
         workers = Workers() if self._is_enlisted else self._workers
         clock = instance.clock.showing(lambda: ("value", *self.goal.progress(self._proven)))
-        is_part = not self.goal.weighs_cost
+        # Only a search on fewer sites or scenarios is a part. Any other is as hard as this one.
+        is_part = self._is_part or instance.mdp is not self.instance.mdp
         with (
             instance.timed(clock),
             instance.ledger.aside(),

@@ -51,7 +51,7 @@ class Landscape:
         self._shares = (space.payout.prices if space.payout else space.cost) / (budget or 1.0)
         self.tau, self.softness = 1.0, stake
         self.price, self.stiffness = 0.0, _STIFFNESS * stake
-        self.mix = np.full(len(rule.shift), 1 / len(rule.shift))
+        self.mix = np.full(rule.groups, 1 / rule.groups)
         self.limit = 1.0
         """The share of the budget to aim for."""
 
