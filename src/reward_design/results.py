@@ -116,6 +116,15 @@ class Stress(Result):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ExpectedGain(Result):
+    """The gain over no allocation, judged on data that did not choose the plan."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Suspect(Result):
     """A part of the model whose errors go with the worst draws of a stress test."""
 
@@ -172,6 +181,32 @@ class Decoy(Result):
     """Where those start, the likeliest first."""
     routes: tuple[AttackRoute, ...]
     """The likeliest ways into it."""
+    build: str | None = None
+    """One sentence on what to set up. None in a file that lacks it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cut(Result):
+    """The removal of all edges from one object to another."""
+
+    source: str
+    target: str
+    kinds: tuple[str, ...]
+    closes: float
+    """The share of all attacks that would reach a goal again if this link alone were left."""
+    footholds: tuple[str, ...]
+    """Where the attacks that it would let through start, the likeliest first."""
+    behind: str | None = None
+    """For a derived edge, the permission to remove."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class StrongerLure(Result):
+    """What the same decoys gave when they were made to look more valuable."""
+
+    lure: float
+    low: float
+    """The 5th percentile of the value, on the draws of the result's own stress test."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,6 +228,16 @@ class Defence(Result):
     with_one_more: Outcomes | None
     one_more_is_best: bool
     """Whether every candidate was tried, and not only the most promising."""
+    cuts: tuple[Cut, ...] = ()
+    unrouted: int | None = None
+    """The footholds with no route to a goal, which no share counts."""
+    wary: Outcomes | None = None
+    wary_overlook: float | None = None
+    """`wary` is `after` for an attacker who sees through each decoy with this chance."""
+    not_derived: tuple[str, ...] = ()
+    """Abuses that the graph lacks, so that no share allows for them."""
+    stronger_lure: StrongerLure | None = None
+    """Where the plan is fragile because the lure only ties with a goal, and this helped."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -268,6 +313,8 @@ class Solution(Result):
     statistics: tuple[EngineStatistics, ...] = field(default=(), repr=False)
     costly_tie: bool | None = None
     """Whether a tie can cost the leader more than the tolerance. None in a file that lacks it."""
+    expected_gain: ExpectedGain | None = None
+    """For a problem from a log."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -343,6 +390,9 @@ class Evaluation(Result):
     margin_is_exact: bool = True
     defence: Defence | None = None
     costly_tie: bool | None = None
+    value: float | None = None
+    """For a problem with `tau`, the value against its quantal follower."""
+    tau: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
