@@ -90,7 +90,11 @@ _GROUPS: dict[str, list[tuple[str, str, type | None, str]]] = {
     ],
     "attack graphs": [
         ("--decoys", "N", int, "place N whole decoys, against a breach at any foothold"),
-        ("--lure", "L", float, "how valuable a decoy looks, where the goal is 1 (1)"),
+        ("--lure", "L", list, "how valuable a decoy looks, where the goal is 1 (1), or several"),
+        ("--cuts", "N", int, "remove N links, in place of decoys"),
+        ("--keep", "LINK|KIND", list, "a link, or a kind of link, that may not be cut"),
+        ("--cut-cost", "LINK|KIND=C", list, "what cutting it uses of the N (1)"),
+        ("--without", "RESULT", str, "leave out the links that a saved result cuts"),
         ("--success", "P", list, "the chance of an uncertain step; several are scenarios: 0.4,0.8"),
         ("--detection", "P", list, "the chance that a failure is detected (0.5), or several"),
         (
@@ -141,7 +145,9 @@ def run(args: argparse.Namespace) -> int:
                 f"{printable(output)} exists already. Choose another name, or add --force."
             )
     check_suffix(output or "", "a .json or .yaml problem file")
-    check_outputs({"-o": output or None}, args.step_probabilities or ())
+    check_outputs(
+        {"-o": output or None}, filter(None, [*(args.step_probabilities or ()), args.without])
+    )
     unnamed = {} if output else {"-o": "the problem file to write"}
     try:
         problem = import_model(args.model, **_keywords(args))
@@ -168,10 +174,12 @@ def _keywords(args: argparse.Namespace) -> dict[str, Any]:
                 f"--column {quote(item)}: give each role once, as in --column state=From."
             )
         columns[role] = heading
-    for name in ("success", "detection"):
+    for name in ("success", "detection", "lure"):
         keywords[name] = keywords[name] and ",".join(keywords[name]).split(",")
+    if keywords["lure"] and len(keywords["lure"]) == 1:
+        [keywords["lure"]] = keywords["lure"]
     sites, goals = keywords.pop("site"), keywords.pop("goal")
-    for name in ("site_max", "site_cost", "leader_reward"):
+    for name in ("site_max", "site_cost", "leader_reward", "cut_cost"):
         keywords[name] = keywords[name] and _numbers(name, keywords[name])
     keywords["tolls"] = keywords.pop("toll")
     return keywords | {"sites": sites, "goals": goals, "columns": columns}
@@ -179,18 +187,20 @@ def _keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 def _numbers(keyword: str, items: list[str]) -> str | dict[str, str]:
     """Items `NAME=NUMBER` as a mapping, or a site option's one number for all."""
-    if keyword != "leader_reward" and len(items) == 1 and "=" not in items[0]:
+    is_of_sites = keyword.startswith("site_")
+    if is_of_sites and len(items) == 1 and "=" not in items[0]:
         return items[0]
     found: dict[str, str] = {}
     for item in items:
         name, _, number = item.rpartition("=")
         if not name or name in found:
             alone = ""
-            if not name and keyword != "leader_reward":
+            if not name and is_of_sites:
                 alone = " A number alone is for every site, and goes with no other."
+            example = "AdminTo" if keyword == "cut_cost" else "home:bus"
             raise InputError(
                 f"--{keyword.replace('_', '-')} {quote(item)}: give each name once, with its "
-                f"number, as in home:bus=2.{alone}"
+                f"number, as in {example}=2.{alone}"
             )
         found[name] = number
     return found

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from reward_design.errors import InputError, counted, quote, some
 from reward_design.formats.combining import scenario_names
@@ -37,6 +37,9 @@ from reward_design.importers.tables.workbook import is_workbook, read_workbook
 from reward_design.problem import Problem
 from reward_design.problem.values import Name, as_list, as_name, describe, is_list, unknown
 
+if TYPE_CHECKING:
+    from reward_design.results import Solution
+
 _ATTACK = (
     "decoys",
     "lure",
@@ -45,6 +48,10 @@ _ATTACK = (
     "step_probabilities",
     "decimal",
     "decoy_effort",
+    "cuts",
+    "without",
+    "keep",
+    "cut_cost",
 )
 _PROCESS = ("costs", "tolls", "site_max", "site_cost", "leader_reward", "budget_counts")
 _FORMATS = {
@@ -84,12 +91,16 @@ def import_model(
     decimal: str | None = None,
     reward_structure: Names | None = None,
     decoys: int | None = None,
-    lure: float | None = None,
+    lure: Chances | None = None,
     success: Chances | None = None,
     detection: Chances | None = None,
     step_probabilities: StepTable | Iterable[StepTable] | None = None,
     decoy_effort: float | None = None,
     max_states: int | None = None,
+    cuts: int | None = None,
+    without: "FilePath | Solution | None" = None,
+    keep: Names | None = None,
+    cut_cost: Mapping[str, float] | None = None,
 ) -> Problem:
     """Read a transition table, a PRISM or Storm model or an attack graph as a problem.
 
@@ -127,13 +138,18 @@ def import_model(
             to add up, or "none". By default the first.
         decoys: For an attack graph, how many whole decoys to place against an attacker who
             starts at any foothold, unless `start` says otherwise.
-        lure: How valuable each of those looks, where the best goal is 1.
+        lure: How valuable each of those looks, where the best goal is 1. Several become
+            scenarios.
         success: The probability that an uncertain step succeeds. Several become scenarios.
         detection: The probability that a failed step is detected. Several become scenarios.
         step_probabilities: A table or a mapping from a kind of edge, or from MulVAL's vertex
             number, vulnerability or rule, to its probability. Several become scenarios.
         decoy_effort: What taking a decoy costs the attacker.
         max_states: For MulVAL, the most sets of privileges to build.
+        cuts: For an attack graph, how many links to remove, in place of decoys.
+        without: The result of a problem of cuts, or its file: those links are left out.
+        keep: Links, or kinds of link, that may not be cut.
+        cut_cost: What cutting a link, or one of a kind, uses of `cuts`, by name. By default 1.
     """
     sites = with_terms(sites, tolls, site_max, site_cost)
     aims: dict[str, Any] = {"leader_reward": leader_reward, "budget_counts": budget_counts}
@@ -146,7 +162,8 @@ def import_model(
         raise InputError(f"--decimal: expected a point or a comma, not {quote(decimal)}.")
     reader = Reader(encoding, [])
     # A table that the options treat as one of transitions is one, whatever headings it lacks.
-    edges = True if decoys is not None else False if columns or budget is not None else None
+    is_graph = decoys is not None or cuts is not None
+    edges = True if is_graph else False if columns or budget is not None else None
     paths, contents, format = _open_all(_as_paths(path), reader, format, edges)
     name = " and ".join(map(label, paths[:2])) + (" and more" if len(paths) > 2 else "")
     attack: dict[str, Any] = {
@@ -158,6 +175,8 @@ def import_model(
         "decoy_effort": decoy_effort,
         "decimal": decimal,
     }
+    cutting = {"cuts": cuts, "without": without, "keep": keep, "cut_cost": cut_cost}
+    attack |= {key: value for key, value in cutting.items() if value is not None}
     _check_options(
         name,
         format,
