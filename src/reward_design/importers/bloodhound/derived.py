@@ -6,11 +6,6 @@ from collections.abc import Set
 from reward_design.importers.bloodhound.directory import Collection
 from reward_design.problem.graph import closure
 
-UNDERIVED = (
-    "certificate abuse other than ESC1 and GoldenCert (ESC3, 4, 6, 9, 10 and 13), NTLM relay, "
-    "trust keys, special identities, Kerberoasting, and Entra ID"
-)
-
 _LOCAL_RIGHTS = {"544": "AdminTo", "562": "ExecuteDCOM", "580": "CanPSRemote", "555": "CanRDP"}
 _EVERYONE, _AUTHENTICATED = "-S-1-1-0", "-S-1-5-11"
 _ALL_ACCOUNTS = ("513", "515")  # Domain Users and Domain Computers

@@ -11,11 +11,11 @@ from reward_design.arrays import Bools
 from reward_design.errors import InputError, counted, some
 from reward_design.formats.combining import scenario_names
 from reward_design.formats.text import label
-from reward_design.importers.attack.edge_kinds import IMPASSABLE
+from reward_design.importers.attack.edge_kinds import IMPASSABLE, NOT_DERIVED
 from reward_design.importers.attack.network import Network, distinct_names
 from reward_design.importers.bloodhound.archives import candidates, documents, is_archive, loose
 from reward_design.importers.bloodhound.collected import KINDS, old_version, read_objects
-from reward_design.importers.bloodhound.derived import UNDERIVED, derive
+from reward_design.importers.bloodhound.derived import derive
 from reward_design.importers.bloodhound.directory import Collection, Directory
 from reward_design.importers.bloodhound.exports import read_cypher, read_opengraph
 from reward_design.importers.bloodhound.streams import Document
@@ -160,7 +160,7 @@ def as_networks(collections: dict[str, Collection], notes: list[str]) -> dict[st
         if COLLECTION in collection.formats:
             if gaps := _not_collected(collection, names):
                 notes.append(f"{opening}Not collected, {HIDES_ROUTES}: {'; '.join(gaps)}.")
-            notes.append(f"Not derived, {HIDES_ROUTES} too: {UNDERIVED}.")
+            notes.append(f"Not derived, {HIDES_ROUTES} too: {', '.join(NOT_DERIVED)}.")
         if collection.formats - {COLLECTION}:
             notes.append(
                 f"An export holds only the edges that were asked for or written, {HIDES_ROUTES}. "
