@@ -138,7 +138,7 @@ BAD_FILES = [
     (YAML.replace("budget: 1", "budget: .inf"), "budget: must be a finite"),
     (YAML.replace("1.0, 0.5", "1.0, 0,5"), "decimals with a point"),
     (YAML + "budget: 2", "line 15: the key 'budget' is repeated"),
-    (YAML + "version: 3\nnovelty: 1", "Upgrade"),
+    (YAML + "version: 4\nnovelty: 1", "Upgrade"),
     (YAML + "grid: {map: SD}", "Remove 'start' or 'grid'"),
     (YAML + "---\n" + YAML, "second document"),
     (YAML.encode("cp1252"), "line 14: byte 0xe9"),

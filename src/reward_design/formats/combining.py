@@ -105,11 +105,12 @@ def scenario_names(sources: Sequence[Any]) -> list[str]:
 
 
 def _scenarios_of(name: str, weight: float, problem: Problem) -> list[Scenario]:
+    own = frozenset(REPLACED)
     if not problem.scenarios:
-        return [Scenario(name, weight, problem.discount, problem.table, frozenset(REPLACED))]
+        return [Scenario(name, weight, problem.discount, problem.table, own, problem.tau)]
     return [
-        replace(s, name=f"{name}/{s.name}", weight=weight * s.weight, own=frozenset(REPLACED))
-        for s in problem.scenarios
+        replace(s, name=f"{name}/{s.name}", weight=weight * s.weight, own=own, tau=tau or None)
+        for s, tau in zip(problem.scenarios, problem.taus, strict=True)
     ]
 
 

@@ -14,16 +14,17 @@ from reward_design.problem.payoffs import payoffs_of
 from reward_design.problem.table import Table
 from reward_design.problem.values import as_number, describe, with_keys
 
-VERSION = 2
+VERSION = 3
 """The newest. A file is written in the lowest version that holds its problem."""
 
 _KEYS = (
     *("version", "discount", "horizon", "budget", "start", "transitions", "sites"),
     *("follower_reward", "leader_reward", "grid", "notes", "scenarios", "objects", "budget_counts"),
+    "tau",
 )
 _ORDER = (
-    *("version", "notes", "discount", "budget", "budget_counts", "horizon", "start", "sites"),
-    *("follower_reward", "leader_reward", "transitions", "grid", "scenarios", "objects"),
+    *("version", "notes", "discount", "tau", "budget", "budget_counts", "horizon", "start"),
+    *("sites", "follower_reward", "leader_reward", "transitions", "grid", "scenarios", "objects"),
 )
 
 
@@ -58,7 +59,7 @@ def _check_version(value: object) -> None:
             "release reads. Upgrade reward-design."
         )
     if version not in range(1, VERSION + 1):
-        raise InputError(f"version: must be 1 or {VERSION}, but is {describe(value)}.")
+        raise InputError(f"version: must be from 1 to {VERSION}, but is {describe(value)}.")
 
 
 def to_document(problem: Problem) -> dict[str, Any]:
@@ -76,6 +77,7 @@ def to_document(problem: Problem) -> dict[str, Any]:
         "budget": problem.budget,
         "budget_counts": None if problem.budget_counts == "amounts" else problem.budget_counts,
         "horizon": problem.horizon,
+        "tau": problem.tau,
         "follower_reward": shared.get("follower_reward") or None,
     }
     if problem.objects:
@@ -90,6 +92,8 @@ def to_document(problem: Problem) -> dict[str, Any]:
     for scenario, rows in zip(problem.scenarios, changes, strict=True):
         values = {"discount": scenario.discount} | payoffs_of(scenario.table, grid)
         entry = {"name": scenario.name, "weight": scenario.weight}
+        if scenario.tau is not None:
+            entry["tau"] = scenario.tau
         for key, value in values.items():
             if value is not None and (key in scenario.own or value != shared.get(key)):
                 entry[key] = value
@@ -100,6 +104,9 @@ def to_document(problem: Problem) -> dict[str, Any]:
 
 
 def _lowest_version(problem: Problem) -> int:
+    has_tau = problem.tau or any(scenario.tau is not None for scenario in problem.scenarios)
+    if has_tau or any(site.step for site in problem.sites):
+        return 3
     has_new_sites = any(site.whole or site.states for site in problem.sites)
     has_new_keys = problem.scenarios or problem.objects or problem.budget_counts != "amounts"
     return 2 if has_new_sites or has_new_keys else 1

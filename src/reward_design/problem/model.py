@@ -49,6 +49,8 @@ class Model:
     """The largest amount at each site, or infinity."""
     whole: Bools
     """The sites whose amount is 0 or their cap."""
+    grain: Floats
+    """At the other sites, what the amount must be a multiple of, or 0."""
     budget: float
     source_state: Ints
     """Each state's index in `Problem.states`."""
@@ -92,7 +94,7 @@ class Model:
         """For allocations that give the other sites nothing."""
         sites = csr.canonical(self.sites[:, chosen])
         cost, cap, whole = self.cost[chosen], self.cap[chosen], self.whole[chosen]
-        return replace(self, sites=sites, cost=cost, cap=cap, whole=whole)
+        return replace(self, sites=sites, cost=cost, cap=cap, whole=whole, grain=self.grain[chosen])
 
     def paid(self, allocation: Floats) -> Floats:
         """The follower's reward for each pair under an allocation."""

@@ -37,6 +37,7 @@ from reward_design.problem.values import (
     as_list,
     as_name,
     as_number,
+    as_positive,
     as_text,
     by_name,
     describe,
@@ -85,6 +86,8 @@ class Problem:
     """What the budget limits: the `amounts` offered per use, or the expected `payout`."""
     objects: Mapping[str, Identity] = NO_OBJECTS
     """In a decoy problem, the `id` and `kind` of what each state or site stands for."""
+    tau: float | None = None
+    """The temperature of a quantal follower, in units of reward. None if it plans exactly."""
 
     def __init__(
         self,
@@ -101,11 +104,12 @@ class Problem:
         scenarios: Scenarios | None = None,
         objects: Mapping[Any, Any] | None = None,
         budget_counts: Counts = "amounts",
+        tau: float | None = None,
     ) -> None:
         shared = dict(zip(REPLACED, (discount, start, follower_reward, leader_reward), strict=True))
         base = None if transitions is None and scenarios else table_from_rows(transitions)
         self._pose(base, None, shared, scenarios, sites, budget, horizon, notes, budget_counts)
-        self._identify(objects)
+        self._identify(objects)._warm(tau)
 
     @classmethod
     def from_grid(
@@ -123,6 +127,7 @@ class Problem:
         notes: Iterable[str] = (),
         scenarios: Scenarios | None = None,
         budget_counts: Counts = "amounts",
+        tau: float | None = None,
     ) -> Self:
         """A grid world: `.` free, `#` wall, `S` start, `G` goal, `D` site, `X` trap.
 
@@ -136,7 +141,7 @@ class Problem:
         values = discount, start_of(table), follower_reward, leader_reward
         shared = dict(zip(REPLACED, values, strict=True))
         settings = sites, budget, horizon, notes, budget_counts
-        return cls.__new__(cls)._pose(table, grid, shared, scenarios, *settings)
+        return cls.__new__(cls)._pose(table, grid, shared, scenarios, *settings)._warm(tau)
 
     @classmethod
     def from_arrays(
@@ -157,6 +162,7 @@ class Problem:
         horizon: int | None = None,
         notes: Iterable[str] = (),
         budget_counts: Counts = "amounts",
+        tau: float | None = None,
     ) -> Self:
         """A problem from arrays, in either of two layouts.
 
@@ -183,7 +189,7 @@ class Problem:
             actions=actions,
         )
         settings = sites, discount, budget, horizon, notes, budget_counts
-        return cls.__new__(cls)._fill(table, None, *settings)
+        return cls.__new__(cls)._fill(table, None, *settings)._warm(tau)
 
     def _pose(
         self,
@@ -244,6 +250,17 @@ class Problem:
         vars(self)["objects"] = NO_OBJECTS if objects is None else as_objects(objects, names)
         return self
 
+    def _warm(self, tau: object) -> Self:
+        vars(self)["tau"] = None if tau is None else as_number(tau, "tau", low=0) or None
+        vars(self).pop("_worlds", None)
+        return self
+
+    @property
+    def taus(self) -> tuple[float, ...]:
+        """Internal: the temperature in each scenario, or the only one. 0 stands for none."""
+        own = [scenario.tau for scenario in self.scenarios] or [None]
+        return tuple((self.tau or 0.0) if tau is None else tau for tau in own)
+
     @property
     def states(self) -> tuple[str, ...]:
         """The names of the states, in any scenario."""
@@ -268,10 +285,10 @@ class Problem:
     @cached_property
     def _worlds(self) -> tuple["Problem", ...]:
         worlds = tuple(Problem.__new__(Problem) for _ in self.scenarios)
-        for world, scenario in zip(worlds, self.scenarios, strict=True):
+        for world, scenario, tau in zip(worlds, self.scenarios, self.taus, strict=True):
             grid = self.grid if scenario.table.has_pairs_of(self.table) else None
             own = {"table": scenario.table, "discount": scenario.discount, "grid": grid}
-            vars(world).update(self.__getstate__(), scenarios=(), **own)
+            vars(world).update(self.__getstate__(), scenarios=(), tau=tau or None, **own)
         return worlds
 
     @cached_property
@@ -293,13 +310,16 @@ class Problem:
 
         A scenario keeps what it gives itself.
         """
-        allowed = (*_SETTINGS, *IN_TABLE, "scenarios", "objects")
+        allowed = (*_SETTINGS, *IN_TABLE, "scenarios", "objects", "tau")
         with_keys(changes, "replace", allowed=allowed, required=())
         if "objects" in changes:
             objects = changes.pop("objects")
             return self.replace(**changes)._identify(objects)
+        if "tau" in changes:
+            tau = changes.pop("tau")
+            return self.replace(**changes)._warm(tau)
         copy = type(self).__new__(type(self))
-        vars(copy)["objects"] = self.objects
+        vars(copy).update(objects=self.objects, tau=self.tau)
         may_loop = self.horizon is None and any(world.discount == 1 for world in self.worlds)
         has_loops = may_loop and self.model.loops is not None  # another budget may free them
         if changes.keys() <= {"budget", "notes", "budget_counts"} and not has_loops:
@@ -324,7 +344,8 @@ class Problem:
 
     def _settings(self) -> tuple[object, ...]:
         budget = self.budget, self.budget_counts
-        return self.sites, budget, self.horizon, self.notes, self.scenarios or self.discount
+        worlds = self.scenarios or self.discount, self.tau
+        return self.sites, budget, self.horizon, self.notes, worlds
 
     def __eq__(self, other: object) -> bool:
         """The map does not count, nor what every scenario replaces."""
@@ -350,6 +371,8 @@ class Problem:
             "budget": f"{self.budget:.10g}, on {LIMITED[self.budget_counts]}",
             "discount": f"{self.discount:.10g}",
         }
+        if self.tau:
+            summary["tau"] = f"{self.tau:.10g}"
         if self.scenarios:
             summary["scenarios"] = f"{len(self.scenarios):,}"
         return summary if self.horizon is None else {**summary, "horizon": str(self.horizon)}
@@ -386,6 +409,15 @@ def budgeted(problem: Problem, budget: object, counts: object) -> Problem:
     changes = {"budget": budget, "budget_counts": counts}
     changes = {key: value for key, value in changes.items() if value is not None}
     return problem.replace(**changes) if changes else problem
+
+
+def stepped(problem: Problem, step: object) -> Problem:
+    """The problem with this step, unless it is None, at every site that is not whole."""
+    if step is None:
+        return problem
+    size = as_positive(step, "step")
+    sites = [site if site.whole else dataclasses.replace(site, step=size) for site in problem.sites]
+    return problem.replace(sites=sites)
 
 
 def _as_written(

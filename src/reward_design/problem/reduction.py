@@ -65,6 +65,7 @@ def build_model(
         cost=np.array([site.cost for site in sites]),
         cap=np.array([np.inf if site.max is None else site.max for site in sites]),
         whole=np.array([site.whole for site in sites]),
+        grain=np.array([site.step or 0.0 for site in sites]),
         budget=budget,
         source_state=states,
         source_pair=pairs,

@@ -30,12 +30,12 @@ MAX_STACKED = MAX_UNROLLED
 REPLACED = ("discount", *IN_TABLE)
 """The keys of a scenario that replace the problem's whole."""
 
-_KEYS = ("name", "weight", *REPLACED, "transitions")
+_KEYS = ("name", "weight", *REPLACED, "transitions", "tau")
 
 
 @dataclass(frozen=True, repr=False)
 class Scenario:
-    """One of a problem's scenarios, with everything that it inherits filled in."""
+    """One of a problem's scenarios, with the rewards and process that it inherits filled in."""
 
     name: str
     weight: float
@@ -45,6 +45,8 @@ class Scenario:
     """Internal: the arrays behind the names."""
     own: frozenset[str] = field(compare=False)
     """Internal: the keys that it gives itself, which a change to the problem leaves alone."""
+    tau: float | None = None
+    """Its follower's temperature, in place of the problem's. 0 is a follower who plans exactly."""
 
     def __repr__(self) -> str:
         return f"<Scenario {quote(self.name)}: weight {self.weight:.6g}>"
@@ -190,6 +192,7 @@ def _own_part(entry: dict[str, Any], base: Table | None, grid: Grid | None) -> S
             as_number(entry.get("discount", 0), "discount", low=0, high=1),
             with_payoffs(table, grid, entry),
             frozenset(entry),
+            None if "tau" not in entry else as_number(entry["tau"], "tau", low=0),
         )
 
 

@@ -14,6 +14,7 @@ from reward_design.problem.values import (
     as_list,
     as_name,
     as_number,
+    as_positive,
     describe,
     first_repeat,
     is_list,
@@ -45,6 +46,8 @@ class Site:
     """Whether its amount is 0 or `max`, and nothing between."""
     states: tuple[str, ...] = ()
     """All its states, if it was given a list. `state` is then the first."""
+    step: float | None = None
+    """Its amount is a multiple of this. A step equal to `max` makes it whole instead."""
 
     def __init__(
         self,
@@ -56,6 +59,7 @@ class Site:
         effect: int = 1,
         whole: bool = False,
         states: Iterable[Name] = (),
+        step: float | None = None,
     ) -> None:
         state, states = _places(state, states)
         if action is not None:
@@ -77,10 +81,16 @@ class Site:
             )
         if (whole := as_flag(whole, f"{where}, whole")) and max is None:
             raise InputError(f"{where}: a whole site gets 0 or its max. Give it a max.")
+        if step is not None:
+            step = as_positive(step, f"{where}, step")
+            if step == max:
+                whole, step = True, None
+            elif whole:
+                raise InputError(f"{where}: a whole site's step is its max. Leave one of them out.")
         vars(self).update(
             state=state, action=action, name=name, cost=cost, max=max, effect=int(sign), whole=whole
         )
-        vars(self).update(states=states)
+        vars(self).update(states=states, step=step)
 
     @property
     def places(self) -> tuple[str, ...]:

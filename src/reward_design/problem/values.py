@@ -98,6 +98,12 @@ def as_flag(value: object, where: str) -> bool:
     raise InputError(f"{where}: expected true or false, but found {describe(value)}.")
 
 
+def as_positive(value: object, where: str) -> float:
+    if (number := as_number(value, where)) <= 0:
+        raise InputError(f"{where}: must be more than 0, but is {number:g}.")
+    return number
+
+
 def as_whole(value: object, where: str, low: int = 0, high: float = math.inf) -> int:
     """An integer within limits."""
     is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)

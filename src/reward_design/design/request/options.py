@@ -7,7 +7,7 @@ from typing import Any
 from reward_design.errors import InputError, quote, suggest
 from reward_design.problem.draws import Errors
 from reward_design.problem.scenario import MAX_SCENARIOS
-from reward_design.problem.values import as_number, as_whole
+from reward_design.problem.values import as_number, as_positive, as_whole
 from reward_design.results import BudgetCurve, LeastBudget, Solution
 
 MAX_DRAWS = 100_000
@@ -60,7 +60,7 @@ class Request:
         return replace(
             self,
             min_margin=None if least is None else as_number(least, "min margin", low=0),
-            tau=None if tau is None else positive(tau, "tau"),
+            tau=None if tau is None else as_positive(tau, "tau"),
             method="search" if self.method == "auto" else self.method,
             noise=None if self.noise is None else errors.noise,
             overlook=None if self.overlook is None else errors.overlook,
@@ -181,10 +181,7 @@ class Request:
         return {"min_margin": self.min_margin, "radius": self.radius, "tau": self.tau}
 
 
-def positive(value: object, where: str) -> float:
-    if (number := as_number(value, where)) <= 0:
-        raise InputError(f"{where}: must be more than 0, but is {number:g}.")
-    return number
+positive = as_positive
 
 
 def as_errors(noise: object, overlook: object, seed: object) -> Errors:
