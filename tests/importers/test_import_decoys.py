@@ -17,7 +17,7 @@ from importers.support import (
 
 import reward_design as rd
 from reward_design.cli import main
-from reward_design.importers.attack import placement, shortlist
+from reward_design.importers.attack import attacker, shortlist
 
 SHOP = FIXTURES / "shop.txt"
 EDGES = "from,to,kind,probability\nann,pc,logon,0.5\nbob,pc,logon,\npc,vault,admin,1\n"
@@ -162,7 +162,7 @@ def maze(tmp_path):
 
 def test_past_the_size_of_a_file_only_detours_go(maze, monkeypatch):
     whole = rd.import_model(maze)
-    monkeypatch.setattr(placement, "ROOM", 30_000)
+    monkeypatch.setattr(attacker, "ROOM", 30_000)
     with pytest.warns(rd.InputWarning, match="worst detours"):
         part = rd.import_model(maze)
     assert part.table.n_pairs < whole.table.n_pairs - 100

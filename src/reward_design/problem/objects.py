@@ -1,6 +1,6 @@
-"""The things in a network that the states and sites of a decoy problem stand for."""
+"""The things in a network that the states and sites of a defender's problem stand for."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from reward_design.errors import InputError, quote
@@ -16,6 +16,8 @@ class Identity(NamedTuple):
 
 
 NO_OBJECTS: Mapping[str, Identity] = FrozenMap()
+
+_MOST_ARROWS = 20  # that are tried in one name, which bounds the work on it
 
 
 def as_objects(entries: object, names: Collection[str]) -> Mapping[str, Identity]:
@@ -41,3 +43,17 @@ def plain_objects(objects: Mapping[str, Identity]) -> dict[str, dict[str, str]]:
         name: {key: part for key, part in zip(Identity._fields, identity, strict=True) if part}
         for name, identity in objects.items()
     }
+
+
+ARROW, BAR = " -> ", " | "
+"""The site of a cut is named `SOURCE -> TARGET`, and its action `KIND | KIND to TARGET`."""
+
+
+def link_name(source: str, target: str) -> str:
+    return f"{source}{ARROW}{target}"
+
+
+def readings(link: str) -> Iterator[tuple[str, str]]:
+    """Each source and target that a link's name can stand for, as a name can hold an arrow."""
+    parts = link.split(ARROW, _MOST_ARROWS)
+    return ((ARROW.join(parts[:k]), ARROW.join(parts[k:])) for k in range(1, len(parts)))

@@ -1,4 +1,4 @@
-"""A graph in which holding one object gives a chance at another, and its decoy problem."""
+"""A graph in which holding one object gives a chance at another, and its problem."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -8,10 +8,13 @@ import numpy as np
 
 from reward_design.arrays import Bools, Floats, Ints
 from reward_design.errors import InputError, counted, some
+from reward_design.importers.attack.attacker import Reach
 from reward_design.importers.attack.choosing import Finder, goal_worths
+from reward_design.importers.attack.cutting import cut_problem
 from reward_design.importers.attack.edge_kinds import PLACEHOLDERS
+from reward_design.importers.attack.links import Removed
 from reward_design.importers.attack.moves import Moves
-from reward_design.importers.attack.placement import check_site, placed, routes_only
+from reward_design.importers.attack.placement import check_site, placed
 from reward_design.importers.attack.step_table import step_chances
 from reward_design.importers.attack.terms import DETECTION, SUCCESS, Terms, Variant
 from reward_design.importers.source import Reader
@@ -66,7 +69,8 @@ def network_problem(
 ) -> Problem:
     """The networks, by name, are of one list of objects. Each is a scenario, in each variant."""
     choices = _Choices(name, list(networks.values()), terms, reader.notes)
-    count = len(networks) * len(terms.variants)
+    reach = Reach(terms, len(networks), reader.notes)
+    removed = Removed(terms.without)
     kinds = {kind: None for network in networks.values() for kind in network.labels}
     worlds: dict[str, Moves] = {}
     for variant in terms.variants:
@@ -83,10 +87,13 @@ def network_problem(
         for title, network in networks.items():
             scenario, where = variant.named(name, title, len(networks))
             every, origins = choices.moves(network, variant, given)
-            moves = worlds[scenario] = routes_only(where, every, terms, count, reader.notes)
-            opening = f"In {title}: " if len(networks) > 1 else ""
-            reader.notes.append(opening + _reach(every, moves))
+            moves = worlds[scenario] = reach.routes(where, title, removed.from_moves(every))
             reader.notes.extend(_chance_notes(moves, variant, origins))
+    reach.sum_up()
+    removed.tell(name, reader.notes)
+    if terms.cuts is not None:
+        every_kind = {kind: [kind] for kind in (*kinds, *PLACEHOLDERS)}
+        return cut_problem(name, worlds, choices.objects, every_kind, terms, reader.notes)
     return placed(name, worlds, choices.refined, terms, reader.notes)
 
 
@@ -98,7 +105,7 @@ class _Choices:
         self._networks, first = networks, networks[0]
         self._names = first.names
         self._finder = Finder(name, first.names, first.ids, first.kinds)
-        self._objects = {
+        self.objects = {
             name: Identity("" if key == name else key, kind)
             for name, key, kind in zip(first.names, first.ids, first.kinds, strict=True)
         }
@@ -115,7 +122,7 @@ class _Choices:
                 self.refined[self._names[key]] = replace(
                     site, name=site.name if is_named else self._names[key]
                 )
-        if not self.refined:
+        if not self.refined and terms.cuts is None:
             notes.append("There is a candidate decoy beside each object short of a goal (--site).")
 
     def _listed(self, flags: Bools) -> str:
@@ -143,16 +150,11 @@ class _Choices:
                 f"{self._name}: the graph shows no goal, such as Tier Zero or an object that "
                 "leads nowhere. Name one with --goal."
             )
-        if np.count_nonzero(worth) > 1:
-            caution(
-                self._notes,
-                f"Every object that leads nowhere is taken for a goal: {self._listed(worth > 0)}. "
-                "Some may be dead ends or mistyped (--goal).",
-            )
-        else:
-            self._notes.append(
-                f"The goal is {self._listed(worth > 0)}, which alone leads nowhere (--goal)."
-            )
+        caution(
+            self._notes,
+            "The goal is a guess. Every object that leads nowhere is taken for a goal: "
+            f"{self._listed(worth > 0)}. That may be a dead end, or mistyped (--goal).",
+        )
         return worth
 
     def _starts(self) -> Floats | None:
@@ -187,7 +189,7 @@ class _Choices:
         if not start.any():
             raise InputError(
                 f"{self._name}: every start is a goal or in Tier Zero already, so there is nothing "
-                "for a decoy to catch. Change --start or --goal."
+                "to defend. Change --start or --goal."
             )
         top = worth.max()
         ends = [value for value in np.unique(worth[worth > 0]) if terms.ends_run(value, top)]
@@ -207,7 +209,8 @@ class _Choices:
             label=np.array(network.labels, object)[network.label[edges]],
             success=chances["probability"],
             detection=chances["detection"],
-            objects=self._objects,
+            objects=self.objects,
+            lure=variant.lure,
         ), origins
 
 
@@ -233,14 +236,6 @@ def _chances(
         )
         origins[kind] = figure if k in lacking else "own"
     return chances, origins
-
-
-def _reach(every: Moves, moves: Moves) -> str:
-    footholds, routed = np.count_nonzero(every.start), np.count_nonzero(moves.start)
-    return (
-        f"Footholds with a route to a goal: {routed:,} of {footholds:,}. Only those routes are "
-        f"kept: {counted(len(moves.states), 'object')} and {counted(len(moves.source), 'edge')}."
-    )
 
 
 def _chance_notes(moves: Moves, variant: Variant, origins: Mapping[str, str]) -> list[str]:

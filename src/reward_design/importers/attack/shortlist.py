@@ -13,6 +13,7 @@ from reward_design.importers.attack.moves import Moves
 from reward_design.importers.attack.terms import Terms
 from reward_design.importers.wording import caution
 from reward_design.problem.chains import Chains, passing
+from reward_design.problem.disclosures import FEWER_CANDIDATES
 
 MOST_PAIRS = 4_000_000
 """What the search lists and solves in well under a minute."""
@@ -34,7 +35,7 @@ def shortlisted(worlds: Mapping[str, Moves], terms: Terms, notes: list[str]) -> 
     caution(
         notes,
         f"Weighing all {len(every):,} candidates would pass the size limit of the search, so only "
-        f"the {len(kept):,} that most attacks pass are kept. A plan's bound is for those "
+        f"the {len(kept):,} that most attacks pass are kept. {FEWER_CANDIDATES} "
         "(--site '*' keeps all).",
     )
     return {
@@ -53,7 +54,7 @@ def _busiest(moves: Moves, terms: Terms, room: float) -> list[str]:
         total, step = moves.towards_goals(chains)
         traffic = passing(moves.start, step, moves.target, np.exp(-loss))
         ranked = ranked[np.argsort(-traffic[ranked], kind="stable")]
-        lure = -np.log([terms.lure * moves.worth.max()])
+        lure = -np.log([moves.lure * moves.worth.max()])
         count = 0
         while count < len(ranked) and room > 0:
             band = ranked[count : max(2 * count, _FIRST_BAND)]

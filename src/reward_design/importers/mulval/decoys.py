@@ -8,18 +8,23 @@ from dataclasses import replace
 import numpy as np
 
 from reward_design.errors import InputError, counted, quote, some, suggest
+from reward_design.importers.attack.attacker import Reach
 from reward_design.importers.attack.choosing import KIND, goal_worths
+from reward_design.importers.attack.cutting import cut_problem
+from reward_design.importers.attack.links import Removed
 from reward_design.importers.attack.moves import Moves
-from reward_design.importers.attack.placement import check_site, placed, routes_only
+from reward_design.importers.attack.placement import check_site, placed
 from reward_design.importers.attack.terms import Terms
 from reward_design.importers.mulval.graph import FACT, PRIVILEGE, STEP, Graph
 from reward_design.importers.mulval.positions import MAX_STATES, Position, explore
-from reward_design.importers.mulval.steps import Step, attack_steps, locations, plain
+from reward_design.importers.mulval.steps import Step, attack_steps, locations, plain, spellings
 from reward_design.importers.source import Reader
 from reward_design.importers.wording import caution
 from reward_design.problem import Problem, Site
 from reward_design.problem.objects import Identity
 from reward_design.problem.values import as_number
+
+_ANYWHERE = "anywhere"  # the source of a step that needs no privilege
 
 
 def mulval_problem(
@@ -27,7 +32,9 @@ def mulval_problem(
 ) -> Problem:
     """Each of the graphs, by name, is a scenario in each variant."""
     limit = as_number(MAX_STATES if max_states is None else max_states, "--max-states", low=1)
-    count = len(graphs) * len(terms.variants)
+    reach, removed = Reach(terms, len(graphs), reader.notes), Removed(terms.without)
+    objects: dict[str, Identity] = {}
+    kinds: dict[str, list[str]] = {}
     worlds: dict[str, Moves] = {}
     refined: dict[str, Site] = {}
     for title, graph in graphs.items():
@@ -35,14 +42,17 @@ def mulval_problem(
             scenario, where = variant.named(name, title, len(graphs))
             steps = attack_steps(graph, reader, variant, terms.decimal)
             choices = _Choices(where, graph, terms, reader.notes)
-            moves = choices.moves(steps, int(limit))
-            if terms.decoys is not None:
-                every, moves = moves, routes_only(where, moves, terms, count, reader.notes)
-                reader.notes.append(
-                    f"Footholds with a route to a goal: {np.count_nonzero(moves.start):,} of "
-                    f"{np.count_nonzero(every.start):,}. Only those routes are kept."
-                )
-            worlds[scenario], refined = moves, refined | choices.refined
+            left = [step for step in steps if not removed.has(*choices.link(step))]
+            moves = choices.moves(steps, left, int(limit), variant.lure)
+            worlds[scenario] = reach.routes(where, title, moves) if terms.is_counted else moves
+            refined |= choices.refined
+            if terms.cuts is not None:
+                objects |= choices.link_ends(steps)
+                kinds |= {step.name: [step.name, *spellings(graph, step)] for step in steps}
+    reach.sum_up()
+    removed.tell(name, reader.notes)
+    if terms.cuts is not None:
+        return cut_problem(name, worlds, objects, kinds, terms, reader.notes)
     return placed(name, worlds, refined, terms, reader.notes)
 
 
@@ -62,24 +72,38 @@ class _Choices:
         self.labels = {k: text if uses[text] == 1 else f"{text} #{k}" for k, text in labels.items()}
         self.refined: dict[str, Site] = {}
 
-    def moves(self, steps: list[Step], limit: int) -> Moves:
+    def link(self, step: Step) -> tuple[str, str]:
+        """Steps that need the same privileges and gain the same one are edges of one link."""
+        needs = " + ".join(self.labels[key] for key in sorted(step.needs))
+        return needs or _ANYWHERE, self.labels[step.gains]
+
+    def link_ends(self, steps: list[Step]) -> dict[str, Identity]:
+        known = {label: self.identity(key) for key, label in self.labels.items()}
+        return {end: Identity() for step in steps for end in self.link(step)} | known
+
+    def identity(self, key: int) -> Identity:
+        return Identity(str(key), self.graph.vertices[key].predicate)
+
+    def moves(self, every: list[Step], steps: list[Step], limit: int, lure: float) -> Moves:
+        """`steps` are those of `every` that no earlier plan has cut."""
         worths = self.goals()
         goals, top = set(worths), max(worths.values())
         ends = {key for key, worth in worths.items() if self.terms.ends_run(worth, top)}
-        starts = self.starts(goals, steps)
+        starts = self.starts(goals, every)
         found = explore(self.name, steps, starts, ends, limit)
         self.check_reach(found, goals, steps)
         beside = {position: self.beside(position) - goals for position in found}
-        sites = self.sites({key for keys in beside.values() for key in keys})
+        candidates = {key for keys in beside.values() for key in keys}
+        sites = self.sites(candidates) if self.terms.cuts is None else set()
         number = {position: k for k, position in enumerate(found)}
         taken = [(number[p], number[to], step) for p in found for step, to in found[p]]
         states = list(map(self.position_name, found))
         objects = {}
-        if self.terms.decoys is not None:
+        if self.terms.is_counted:
             held = {self.labels[key]: key for key in sites}
             held |= {s: p.last or min(p.held) for s, p in zip(states, found, strict=True)}
-            vertices = self.graph.vertices
-            objects = {s: Identity(str(key), vertices[key].predicate) for s, key in held.items()}
+            objects = {state: self.identity(key) for state, key in held.items()}
+        links = {step: self.link(step) for step in steps}
         return Moves(
             states=states,
             start=np.array([starts.get(position, 0.0) for position in found]),
@@ -91,6 +115,8 @@ class _Choices:
             success=np.array([step.success for _, _, step in taken], float),
             detection=np.array([step.detection for _, _, step in taken], float),
             objects=objects,
+            lure=lure,
+            link=np.fromiter((links[step] for _, _, step in taken), object, len(taken)),
         )
 
     def find(self, text: str, option: str, among: list[int]) -> list[int]:
@@ -133,7 +159,7 @@ class _Choices:
         return goals
 
     def starts(self, goals: set[int], steps: list[Step]) -> dict[Position, float]:
-        if self.terms.decoys is not None and not self.settings.start:
+        if self.terms.is_counted and not self.settings.start:
             footholds = {*self.places, *(step.gains for step in steps)} - goals
             if footholds:
                 self.notes.append(
@@ -157,7 +183,7 @@ class _Choices:
             )
         else:
             self.notes.append(f"The attacker starts at {where} (--start).")
-        if self.terms.decoys is None:
+        if not self.terms.is_counted:
             self.notes.append(
                 "An attacker follows one route, so one start means one decoy, on its first step. "
                 "To plan several against a breach anywhere, give --decoys N."
@@ -173,7 +199,7 @@ class _Choices:
             if len(groups) > 1:
                 choices = [frozenset(key for group in groups for key in group)]
             else:
-                short = [key for key in groups[0] if key not in goals or self.terms.decoys is None]
+                short = [key for key in groups[0] if key not in goals or not self.terms.is_counted]
                 choices = [frozenset([key]) for key in short or groups[0]]
             for held in choices:
                 if held & goals:
@@ -186,7 +212,7 @@ class _Choices:
 
     def foothold(self, held: frozenset[int]) -> Position:
         """A breach at a privilege is the position that a step to it would give."""
-        is_breach = self.terms.decoys is not None and len(held) == 1
+        is_breach = self.terms.is_counted and len(held) == 1
         return Position(min(held) if is_breach and min(held) not in self.places else None, held)
 
     def check_reach(

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from reward_design.errors import counted, some
 from reward_design.importers.attack.step_table import step_chances
@@ -21,6 +21,7 @@ _ID_ARGUMENT = {"vulE2EProtocol": 2}  # it follows two hosts there, and elsewher
 @dataclass(frozen=True)
 class Step:
     name: str
+    vertex: int
     needs: frozenset[int]
     """Privileges and attacker locations."""
     gains: int
@@ -63,9 +64,8 @@ def attack_steps(graph: Graph, reader: Reader, variant: Variant, decimal: str | 
         needs = frozenset(holdable.intersection(graph.needs[key]))
         for gains in graph.enables[key]:
             suffix = f" to {gains}" if len(graph.enables[key]) > 1 else ""
-            steps.append(
-                Step(name + suffix, needs, gains, chance, chances.get("detection", detection))
-            )
+            caught = chances.get("detection", detection)
+            steps.append(Step(name + suffix, key, needs, gains, chance, caught))
     for origin, sentence in (
         ("table", "The chance of {} comes from your table (--step-probabilities)."),
         ("metric", "The chance of {} is its metric in the graph (--step-probabilities)."),
@@ -117,11 +117,19 @@ def _without_configuration(graph: Graph, steps: list[Step], notes: list[str]) ->
         notes.append(
             f"What follows from the configuration alone is a fact, not a privilege: {kinds}."
         )
-    return [
-        Step(step.name, step.needs - facts, step.gains, step.success, step.detection)
-        for step in steps
-        if step.gains not in facts
-    ]
+    return [replace(step, needs=step.needs - facts) for step in steps if step.gains not in facts]
+
+
+def spellings(graph: Graph, step: Step) -> list[str]:
+    """All that a user may call a step."""
+    return [name for names in _ranked_names(graph, step.vertex) for name in names if name]
+
+
+def _ranked_names(graph: Graph, step: int) -> tuple[list[str], ...]:
+    """From the least specific: its description, its rule, its vulnerabilities and its number."""
+    text = graph.vertices[step].label
+    rule, _, description = text.partition("(")
+    return [description[:-1]], [rule.strip(), text], _vulnerabilities(graph, step), [str(step)]
 
 
 def _vulnerabilities(graph: Graph, step: int) -> list[str]:
@@ -164,17 +172,14 @@ def _assign(
 ) -> dict[int, dict[str, float]]:
     """Each step's chances. A vertex number beats a vulnerability, which beats a rule."""
     known: dict[str, list[tuple[int, int]]] = defaultdict(list)
-    spellings = []
+    written = []
     for key in graph.of_kind(STEP):
-        text = graph.vertices[key].label
-        rule, _, description = text.partition("(")
-        ranks = ([description[:-1]], [rule.strip(), text], _vulnerabilities(graph, key), [str(key)])
-        for rank, names in enumerate(ranks):
+        for rank, names in enumerate(_ranked_names(graph, key)):
             for name in filter(None, names):
                 known[plain(name)].append((rank, key))
-                spellings.append(name)
+                written.append(name)
     what = "the vertex number, vulnerability or rule of any step"
-    given = step_chances(table, reader, decimal, known=spellings, fold=plain, what=what)
+    given = step_chances(table, reader, decimal, known=written, fold=plain, what=what)
     claims = [
         (rank, -value, key, role)
         for name, chances in given.items()
