@@ -61,7 +61,7 @@ def edges(collection, kind):
 
 def test_the_default_import(archive):
     problem = rd.import_model(archive)
-    names = ["ANN", "BEN", "CAL", "HELPDESK"]
+    names = ["ANN", "BEN", "CAL", "HELPDESK", "DOMAIN USERS", "AUTHENTICATED USERS", "EVERYONE"]
     assert {s.name for s in problem.sites} == {"PC1.MILL.TEST", *(f"{n}@MILL.TEST" for n in names)}
     assert problem.objects["HELPDESK@MILL.TEST"] == (sid(1300), "Group")
     assert (problem.budget, {(s.max, s.whole) for s in problem.sites}) == (3, {(1, True)})
@@ -96,7 +96,7 @@ def test_every_packing_gives_the_same_problem(tmp_path, archive):
 
 def test_only_names_ids_and_kinds_leave_a_collection(tmp_path, archive, capsys):
     problem, page, table = (str(tmp_path / name) for name in ("p.json", "p.html", "p.csv"))
-    assert main(["import", str(archive), "--decoys", "1", "-o", problem]) == 0
+    assert main(["import", str(archive), "--decoys", "1", "--site", "helpdesk", "-o", problem]) == 0
     assert main(["solve", problem, "--csv", table]) == 0
     assert main(["report", problem, "-o", page, "--time-limit", "0"]) == 0
     outputs = [*capsys.readouterr(), *(p.read_text("utf-8") for p in tmp_path.glob("p.*"))]
@@ -232,10 +232,10 @@ def test_choosing_by_name_id_pattern_and_kind(archive):
 
     assert chosen(start="kind:User", sites="Computer") == [["ANN", "BEN", "CAL"], ["PC1"]]
     assert chosen(start=[sid(1103), "pc1"], sites="*n@mill*") == [["CAL", "PC1"], ["ANN"]]
-    assert chosen(goals="helpdesk") == [["ANN", "BEN", "CAL"]] * 2
+    assert chosen(goals="helpdesk", sites="User") == [["ANN", "BEN", "CAL"]] * 2
     assert chosen(goals="Tier Zero") == chosen()
     assert "Did you mean 'HELPDESK@MILL.TEST'" in refusal(archive, goals="HELPDSK@MILL.TEST")
-    assert "no candidate lies on a route" in refusal(archive, sites="dee")
+    assert "no candidate can be reached" in refusal(archive, sites="dee")
     assert "no route leads to a goal" in refusal(archive, start="dee")
     assert "every start is a goal" in refusal(archive, start="root")
 
@@ -336,7 +336,7 @@ def test_brackets_in_text_are_not_nesting(tmp_path, monkeypatch):
     monkeypatch.setattr(streams, "_CHUNK", 7)
     files = mill()
     files["users"][0]["Properties"]["description"] = '\\"[{\\' * 100
-    assert len(rd.import_model(zipped(tmp_path / "c.zip", files)).sites) == 5
+    assert len(rd.import_model(zipped(tmp_path / "c.zip", files)).sites) == 8
 
 
 def test_archives_past_the_limits(tmp_path, archive, monkeypatch):

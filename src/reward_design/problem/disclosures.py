@@ -10,7 +10,6 @@ from collections.abc import Iterable, Sequence
 _REACH = re.compile(r"Footholds with a route to a goal: ([\d,]{1,15}) of (\d[\d,]{,14})\.")
 _NOT_DERIVED = "Not derived, which can hide routes too: "
 _BETWEEN_ABUSES = re.compile(r", (?![^()]{,100}\))(?:and )?")
-_REMEDY = re.compile(r"To cut (\S+), remove (.+)\.")
 
 FEWER_CANDIDATES = "A plan's bound is for those"
 FEWER_DETOURS = "its bound is only for what is kept"
@@ -41,15 +40,6 @@ def not_derived(notes: Iterable[str]) -> tuple[str, ...]:
     lists = (n.removeprefix(_NOT_DERIVED) for n in notes if n.startswith(_NOT_DERIVED))
     abuses = (one for text in lists for one in _BETWEEN_ABUSES.split(text.removesuffix(".")))
     return tuple(dict.fromkeys(abuses))
-
-
-def remedy_note(kind: str, permission: str) -> str:
-    return f"To cut {kind}, remove {permission}."
-
-
-def remedies(notes: Iterable[str]) -> dict[str, str]:
-    """What lies behind each kind of edge that is no permission itself."""
-    return {found[1]: found[2] for found in filter(None, map(_REMEDY.fullmatch, notes))}
 
 
 def is_narrowed(notes: Iterable[str]) -> bool:

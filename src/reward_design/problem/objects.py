@@ -9,7 +9,10 @@ from reward_design.problem.values import as_name, by_name, describe, unknown, wi
 
 
 class Identity(NamedTuple):
-    """What tells an object apart besides its name. Either part is empty if it is not known."""
+    """What tells an object apart besides its name. Either part is empty if it is not known.
+
+    The site of a cut has one only if its edges are derived, and `kind` is then what to remove.
+    """
 
     id: str = ""
     kind: str = ""

@@ -3,15 +3,15 @@
 import fnmatch
 import re
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import TypeAlias
+from functools import cached_property, partial
+from typing import NamedTuple, TypeAlias
 
 from reward_design.errors import InputError, counted, quote, some, suggest
 from reward_design.importers.attack.choosing import Finder
-from reward_design.importers.attack.edge_kinds import is_fixed_membership
+from reward_design.importers.attack.edge_kinds import BEHIND, is_fixed_membership
 from reward_design.importers.attack.terms import Terms
 from reward_design.importers.wording import caution
-from reward_design.problem.objects import ARROW, Identity, readings
+from reward_design.problem.objects import ARROW, Identity, link_name, readings
 
 Link: TypeAlias = tuple[str, str]
 
@@ -19,13 +19,32 @@ _STRUCTURE = frozenset({"DCFor", "SameForestTrust"})
 """To remove these is to take the forest apart."""
 _FILLED = frozenset({"everyone", "authenticated users", "domain users", "domain computers"})
 """The groups that Windows fills, for a table of edges, which has names in place of ids."""
+_BEHIND = {
+    "Contains": "the object from its container, or the permissions that it inherits",
+    "HasSession": "the account's session, and its right to log on to the computer",
+    **BEHIND,
+}
+
+
+class Kind(NamedTuple):
+    """A kind of edge, as one who would remove it sees it."""
+
+    spellings: Sequence[str]
+    """What the user may call it."""
+    behind: str
+    """What to remove, unless the kind says that itself."""
+    is_built_in: bool
+
+
+def directory_kind(name: str) -> Kind:
+    return Kind([name], _BEHIND.get(name, ""), name in _STRUCTURE)
 
 
 def cut_costs(
     name: str,
     kinds: Mapping[Link, list[str]],
     objects: Mapping[str, Identity],
-    spellings: Mapping[str, Sequence[str]],
+    known: Mapping[str, Kind],
     terms: Terms,
     notes: list[str],
 ) -> dict[Link, float]:
@@ -34,7 +53,7 @@ def cut_costs(
     A link costs as much as its dearest kind, unless it is given a cost itself. Either frees what
     is built in, and nothing frees what the user keeps.
     """
-    matcher = _Matcher(name, kinds, objects, spellings, notes)
+    matcher = _Matcher(name, kinds, objects, known, notes)
     kept_links: set[Link] = set()
     kept_kinds: set[str] = set()
     for text in terms.keep:
@@ -47,24 +66,24 @@ def cut_costs(
         links, matched = matcher.find(text, "--cut-cost")
         of_link |= dict.fromkeys(links, cost)
         of_kind |= dict.fromkeys(matched, cost)
-    costs, built_in = {}, 0
+    costs, built_in = {}, []
+    is_fixed = partial(_is_fixed_membership, objects)
     for link, own in kinds.items():
         if link in kept_links or not kept_kinds.isdisjoint(own):
             continue
         if link in of_link:
             costs[link] = of_link[link]
-        elif any(kind not in of_kind and _is_built_in(link, kind, objects) for kind in own):
-            built_in += 1
+        elif any(k not in of_kind and (known[k].is_built_in or is_fixed(link, k)) for k in own):
+            built_in.append(link_name(*link))
         else:
             costs[link] = max(of_kind.get(kind, 1.0) for kind in own)
     fixed = ""
     if built_in:
-        fixed = (
-            f" Built in, and so not cut unless given a cost: {counted(built_in, 'link')}, such as "
-            "the membership of a primary group or of Authenticated Users."
-        )
+        fixed = f" Built in, and so not cut unless given a cost: {some(built_in, 2)}."
     if not costs:
-        raise InputError(f"{name}: no link on a route may be cut. Give fewer to --keep.{fixed}")
+        raise InputError(
+            f"{name}: no link on a route may be cut. Change --keep or --cut-cost.{fixed}"
+        )
     price = "a cost of 1 unless it is given one" if terms.cut_cost else "a cost of 1"
     notes.append(
         f"Of {counted(len(kinds), 'link')} on the routes, {len(costs):,} may be cut (--keep), "
@@ -73,9 +92,9 @@ def cut_costs(
     return costs
 
 
-def _is_built_in(link: Link, kind: str, objects: Mapping[str, Identity]) -> bool:
+def _is_fixed_membership(objects: Mapping[str, Identity], link: Link, kind: str) -> bool:
     if kind != "MemberOf":
-        return kind in _STRUCTURE
+        return False
     member, group = (objects[end].id or end for end in link)
     return is_fixed_membership(member, group) or group.partition("@")[0].casefold() in _FILLED
 
@@ -88,11 +107,11 @@ class _Matcher:
         name: str,
         kinds: Mapping[Link, list[str]],
         objects: Mapping[str, Identity],
-        spellings: Mapping[str, Sequence[str]],
+        known: Mapping[str, Kind],
         notes: list[str],
     ) -> None:
         self._name, self._links, self._objects = name, kinds, objects
-        self._spellings, self._notes = spellings, notes
+        self._known, self._notes = known, notes
 
     @cached_property
     def _names(self) -> list[str]:
@@ -108,7 +127,7 @@ class _Matcher:
         if kinds := self._kinds(text):
             return [], kinds
         spaced = text if ARROW in text else text.replace(ARROW.strip(), ARROW)
-        known = [name for names in self._spellings.values() for name in names[:1]]
+        known = list(self._known)
         error = InputError(
             f"{self._name}: {option}: {quote(text)} is neither a kind of edge nor a link, as in "
             f"'SOURCE -> TARGET'.{suggest(text, known) or f' The kinds include {some(known)}.'}"
@@ -128,4 +147,4 @@ class _Matcher:
 
     def _kinds(self, text: str) -> list[str]:
         fits = re.compile(fnmatch.translate(text.strip().replace("[", "[[]")), re.IGNORECASE).match
-        return [kind for kind, names in self._spellings.items() if any(map(fits, names))]
+        return [kind for kind, one in self._known.items() if any(map(fits, one.spellings))]

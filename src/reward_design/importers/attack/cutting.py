@@ -6,45 +6,42 @@ exactly what the attacker gains.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from reward_design.errors import InputError, counted
 from reward_design.importers.attack.attacker import assumptions, process_of, top_worth
-from reward_design.importers.attack.cut_costs import Link, cut_costs
-from reward_design.importers.attack.edge_kinds import BEHIND
+from reward_design.importers.attack.cut_costs import Kind, Link, cut_costs
 from reward_design.importers.attack.moves import Moves
 from reward_design.importers.attack.terms import Terms
 from reward_design.problem import Problem, Site
-from reward_design.problem.disclosures import remedy_note
 from reward_design.problem.objects import BAR, Identity, link_name
 
 _TOLL_IN_GOALS = 10  # so that a cut still deters where noise makes a goal seem worth far more
-_REMEDIES = {
-    "Contains": "the object from its container, or the permissions that it inherits",
-    "HasSession": "the account's session, and its right to log on to the computer",
-    **BEHIND,
-}
 
 
 def cut_problem(
     name: str,
     worlds: Mapping[str, Moves],
     objects: Mapping[str, Identity],
-    spellings: Mapping[str, Sequence[str]],
+    known: Mapping[str, Kind],
     terms: Terms,
     notes: list[str],
 ) -> Problem:
     """The problem of some scenarios, by name.
 
-    `objects` are all that a link can join, and `spellings` what the user may call each kind.
+    `objects` are all that a link can join, and `known` has every kind of edge.
     """
     links = {scenario: moves.links() for scenario, moves in worlds.items()}
     kinds = _kinds(worlds, links)
-    costs = cut_costs(name, kinds, objects, spellings, terms, notes)
+    costs = cut_costs(name, kinds, objects, known, terms, notes)
     actions = {link: f"{BAR.join(own)} to {link[1]}" for link, own in kinds.items()}
+    identities = {state: m.objects[state] for m in worlds.values() for state in m.states}
+    for link in costs:
+        if behind := dict.fromkeys(filter(None, (known[kind].behind for kind in kinds[link]))):
+            identities[link_name(*link)] = Identity(kind="; ".join(behind))
     places: defaultdict[Link, dict[str, None]] = defaultdict(dict)
     parts: list[dict[str, Any]] = []
     try:
@@ -65,18 +62,16 @@ def cut_problem(
             discount=terms.discount,
             budget=terms.cuts or 0,
             horizon=terms.settings.horizon,
-            objects={s: moves.objects[s] for moves in worlds.values() for s in moves.states},
+            objects=identities,
         )
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    cut_kinds = sorted({kind for link in costs for kind in kinds[link]} & _REMEDIES.keys())
-    own_notes = [
+    budget = (
         f"The budget is {counted(terms.cuts or 0, 'cut')} (--cuts). One removes all edges from an "
         f"object to another, as a toll of {toll:g} that no attacker pays. The defender loses what "
-        "the attacker gains.",
-        *(remedy_note(kind, _REMEDIES[kind]) for kind in cut_kinds),
-    ]
-    return problem.replace(notes=list(dict.fromkeys(notes + assumptions(worlds, terms, own_notes))))
+        "the attacker gains."
+    )
+    return problem.replace(notes=list(dict.fromkeys(notes + assumptions(worlds, terms, [budget]))))
 
 
 def _kinds(worlds: Mapping[str, Moves], links: Mapping[str, list[Link]]) -> dict[Link, list[str]]:

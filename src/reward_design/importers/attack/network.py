@@ -10,6 +10,7 @@ from reward_design.arrays import Bools, Floats, Ints
 from reward_design.errors import InputError, counted, some
 from reward_design.importers.attack.attacker import Reach
 from reward_design.importers.attack.choosing import Finder, goal_worths
+from reward_design.importers.attack.cut_costs import directory_kind
 from reward_design.importers.attack.cutting import cut_problem
 from reward_design.importers.attack.edge_kinds import PLACEHOLDERS
 from reward_design.importers.attack.links import Removed
@@ -92,8 +93,8 @@ def network_problem(
     reach.sum_up()
     removed.tell(name, reader.notes)
     if terms.cuts is not None:
-        every_kind = {kind: [kind] for kind in (*kinds, *PLACEHOLDERS)}
-        return cut_problem(name, worlds, choices.objects, every_kind, terms, reader.notes)
+        known = {kind: directory_kind(kind) for kind in (*kinds, *PLACEHOLDERS)}
+        return cut_problem(name, worlds, choices.objects, known, terms, reader.notes)
     return placed(name, worlds, choices.refined, terms, reader.notes)
 
 

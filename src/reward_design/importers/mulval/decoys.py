@@ -10,6 +10,7 @@ import numpy as np
 from reward_design.errors import InputError, counted, quote, some, suggest
 from reward_design.importers.attack.attacker import Reach
 from reward_design.importers.attack.choosing import KIND, goal_worths
+from reward_design.importers.attack.cut_costs import Kind
 from reward_design.importers.attack.cutting import cut_problem
 from reward_design.importers.attack.links import Removed
 from reward_design.importers.attack.moves import Moves
@@ -17,7 +18,7 @@ from reward_design.importers.attack.placement import check_site, placed
 from reward_design.importers.attack.terms import Terms
 from reward_design.importers.mulval.graph import FACT, PRIVILEGE, STEP, Graph
 from reward_design.importers.mulval.positions import MAX_STATES, Position, explore
-from reward_design.importers.mulval.steps import Step, attack_steps, locations, plain, spellings
+from reward_design.importers.mulval.steps import Step, attack_steps, kind_of, locations, plain
 from reward_design.importers.source import Reader
 from reward_design.importers.wording import caution
 from reward_design.problem import Problem, Site
@@ -34,7 +35,7 @@ def mulval_problem(
     limit = as_number(MAX_STATES if max_states is None else max_states, "--max-states", low=1)
     reach, removed = Reach(terms, len(graphs), reader.notes), Removed(terms.without)
     objects: dict[str, Identity] = {}
-    kinds: dict[str, list[str]] = {}
+    kinds: dict[str, Kind] = {}
     worlds: dict[str, Moves] = {}
     refined: dict[str, Site] = {}
     for title, graph in graphs.items():
@@ -48,7 +49,7 @@ def mulval_problem(
             refined |= choices.refined
             if terms.cuts is not None:
                 objects |= choices.link_ends(steps)
-                kinds |= {step.name: [step.name, *spellings(graph, step)] for step in steps}
+                kinds |= {step.name: kind_of(graph, step) for step in steps}
     reach.sum_up()
     removed.tell(name, reader.notes)
     if terms.cuts is not None:

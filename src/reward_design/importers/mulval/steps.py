@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 
 from reward_design.errors import counted, some
+from reward_design.importers.attack.cut_costs import Kind
 from reward_design.importers.attack.step_table import step_chances
 from reward_design.importers.attack.terms import DETECTION, SUCCESS, StepTable, Variant
 from reward_design.importers.mulval.graph import FACT, PRIVILEGE, STEP, Graph
@@ -120,9 +121,13 @@ def _without_configuration(graph: Graph, steps: list[Step], notes: list[str]) ->
     return [replace(step, needs=step.needs - facts) for step in steps if step.gains not in facts]
 
 
-def spellings(graph: Graph, step: Step) -> list[str]:
-    """All that a user may call a step."""
-    return [name for names in _ranked_names(graph, step.vertex) for name in names if name]
+def kind_of(graph: Graph, step: Step) -> Kind:
+    """A step is cut by removing a fact that it rests on. Without any, it merely follows."""
+    spellings = [name for names in _ranked_names(graph, step.vertex) for name in names if name]
+    facts = [graph.vertices[key] for key in sorted(set(graph.needs[step.vertex]) - step.needs)]
+    faults = [fact for fact in facts if _VULNERABILITY.fullmatch(fact.predicate)]
+    behind = " or ".join(fact.label for fact in faults or facts)
+    return Kind([step.name, *spellings], behind, is_built_in=not facts)
 
 
 def _ranked_names(graph: Graph, step: int) -> tuple[list[str], ...]:
