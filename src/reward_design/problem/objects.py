@@ -48,6 +48,9 @@ def plain_objects(objects: Mapping[str, Identity]) -> dict[str, dict[str, str]]:
     }
 
 
+BESIDE = "decoy beside "
+"""Opens the name of a decoy's state, which goes on with that of its object."""
+
 ARROW, BAR = " -> ", " | "
 """The site of a cut is named `SOURCE -> TARGET`, and its action `KIND | KIND to TARGET`."""
 

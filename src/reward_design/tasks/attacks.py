@@ -1,4 +1,4 @@
-"""Where the attack from each foothold ends, in one scenario of a decoy problem.
+"""Where the attack from each foothold ends, in one scenario of a defender's problem.
 
 The attacker's best route to a decoy or a goal does not depend on what else is funded. So each is
 found once, and an attack goes to the best of those that the attacker has not seen through.
@@ -33,6 +33,16 @@ class Aim:
     site: Ints
 
 
+def goals_in(world: Problem) -> tuple[Moves, Floats] | None:
+    """The moves of a route model, and what each state pays as a goal. None for another model."""
+    table = world.table
+    moves = moves_of(table.first, table.transitions, table.reward != 0)
+    if moves is None or world.horizon is not None:
+        return None
+    pays = np.where(moves.is_end, np.maximum.reduceat(table.reward, table.first[:-1]), 0.0)
+    return None if pays.min() < 0 else (moves, pays)
+
+
 def attacks_in(world: Problem) -> "Attacks | None":
     """None unless this is a route model that still has the form that an import gives it.
 
@@ -40,19 +50,16 @@ def attacks_in(world: Problem) -> "Attacks | None":
     that pays, and only taking a decoy has any other reward.
     """
     table = world.table
-    if world.horizon is not None or table.leader is not None:
-        return None
     if any(site.action is not None or site.effect != 1 for site in world.sites):
         return None
-    moves = moves_of(table.first, table.transitions, table.reward != 0)
-    if moves is None:
+    if table.leader is not None or (found := goals_in(world)) is None:
         return None
+    moves, pays = found
     site_at, index = np.full(len(world.states), GOAL), numbered(table.states)
     for k, site in enumerate(world.sites):
         site_at[[index[state] for state in site.places if state in index]] = k
-    pays = np.where(moves.is_end, np.maximum.reduceat(table.reward, table.first[:-1]), 0.0)
     is_decoy = site_at != GOAL
-    if pays.min() < 0 or pays[is_decoy].any() or not moves.is_end[is_decoy].all():
+    if pays[is_decoy].any() or not moves.is_end[is_decoy].all():
         return None
     takes = (moves.target != NOWHERE) & is_decoy[moves.target]
     if (moves.success[takes] != 1).any() or table.reward[~takes & ~moves.is_end[table.owner]].any():
@@ -61,8 +68,13 @@ def attacks_in(world: Problem) -> "Attacks | None":
 
 
 class Attacks:
-    def __init__(self, world: Problem, moves: Moves, site_at: Ints, pays: Floats) -> None:
-        """For each state, `site_at` is the decoy that it is, and `pays` its prize as a goal."""
+    def __init__(
+        self, world: Problem, moves: Moves, site_at: Ints, pays: Floats, closed: Ints | None = None
+    ) -> None:
+        """For each state, `site_at` is the decoy that it is, and `pays` its prize as a goal.
+
+        The `closed` pairs are cut.
+        """
         table = world.table
         self._world, self._table, self._pays = world, table, pays
         self.starts = np.flatnonzero(table.start)
@@ -76,7 +88,9 @@ class Attacks:
         self._pair, self._target = steps, moves.target[steps]
         chances = moves.success[steps], moves.retry[steps]
         self._passes = kept_share(*chances)
-        loss = loss_of(kept_share(*chances, world.discount))
+        loss = self._loss = loss_of(kept_share(*chances, world.discount))
+        if closed is not None:
+            loss = np.where(np.isin(steps, closed), np.inf, loss)
         self._chains = Chains(len(pays), table.owner[steps], self._target, loss)
 
     def at_goals(self) -> Aim:
@@ -98,6 +112,20 @@ class Attacks:
         site[ends] = sites
         *_, (_, last, chance) = leaps(step, self._target, self._passes)
         return Aim(loss, step, chance * np.isfinite(loss), site[last])
+
+    def reopened(self, pairs: Ints, goals: Aim) -> tuple[Ints, Floats]:
+        """The starts that would use one closed link if it were open, and by how much each would
+        add to the share of attacks that reach a goal. No route takes a link twice."""
+        steps = np.searchsorted(self._pair, pairs)
+        sources, targets = self._table.owner[pairs], self._target[steps]
+        losses = self._loss[steps] + goals.loss[targets]
+        if not (useful := np.flatnonzero(losses < goals.loss[sources])).size:
+            return useful, np.empty(0)
+        aim = self._aim(sources[useful], losses[useful], useful)
+        starts = np.flatnonzero(aim.loss[self.starts] < goals.loss[self.starts] - GREATEST_TIE)
+        states, onwards = self.starts[starts], self._passes[steps] * goals.chance[targets]
+        more = aim.chance[states] * onwards[aim.site[states]] - goals.chance[states]
+        return starts, self.shares[starts] * more
 
     def weights(self, aims: Sequence[Aim], overlook: float) -> Floats:
         """Aims by starts: the share of attacks that set out for each. The goals' aim is last."""
@@ -131,12 +159,20 @@ class Attacks:
     def names(self, starts: Ints) -> list[str]:
         return self._start_names[starts].tolist()
 
-    def route(self, aim: Aim, start: int) -> tuple[Step, ...]:
+    def route_past(self, site: int, goals: Aim) -> tuple[Step, ...]:
+        """Where the attacker would go on to from beside a decoy, if it were not there."""
+        states = self._take_state[self._take_site == site]
+        return self.route(goals, states[goals.loss[states].argmin()]) if len(states) else ()
+
+    def route(self, aim: Aim, state: int) -> tuple[Step, ...]:
         """The steps between objects, which leaves out the taking of a prize."""
-        names, state, steps = self._table.states, self.starts[start], []
+        names, steps = self._table.states, []
         while (step := aim.step[state]) >= 0:
             source, target = names[state], names[state := self._target[step]]
-            kind = self._table.action(self._pair[step]).removesuffix(f" to {target}")
+            action = self._table.action(self._pair[step])
+            # A link of MulVAL's leads to a privilege, whatever else the attacker holds there.
+            end = target if action.endswith(target) else target.rpartition(" holding ")[0]
+            kind = action.removesuffix(f" to {end}")
             if target in self._world.objects or not self._pays[state]:
                 steps.append(Step(source=source, kind=kind, target=target))
         return tuple(steps)

@@ -1,6 +1,7 @@
-"""An allocation in a defender's terms: which decoy catches whom, and what still gets through."""
+"""An allocation in a defender's terms: what each decoy or cut stops, and what gets through."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,11 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from reward_design.arrays import Floats
-from reward_design.problem import Problem
-from reward_design.problem.objects import Identity
+from reward_design.problem import Problem, disclosures
+from reward_design.problem.objects import BESIDE, Identity
 from reward_design.results import AttackRoute, Decoy, Defence, Outcomes, Step
 from reward_design.runtime.clock import Clock
 from reward_design.tasks.attacks import GOAL, Aim, Attacks, attacks_in
+from reward_design.tasks.building import build
+from reward_design.tasks.cuts import cuts_of, is_of_cuts, severed
+
+WARY = 0.3
+"""The chance of seeing through each decoy that is shown beside an attacker who believes all."""
 
 _OPEN_ROUTES, _ROUTES_TO_A_DECOY = 5, 2  # what a screen and a figure have room for
 _ROUTES_MERGED = 50  # of each scenario's likeliest, which are then added up over the scenarios
@@ -22,7 +28,9 @@ _FEWEST_TRIALS = 3
 _SMALL_TRIAL = 100_000  # a few hundredths of a second, which even an expired clock can spare
 _WORK_PER_SECOND = 3_000_000
 _FIXED_TRIALS = 7  # all but the trials takes as long as so many of them
+_SEARCH = 0.3  # of a trial, for the routes to one decoy or cut
 _RANKING = 0.1  # of a trial, for each decoy that it must rank
+_MOST_WARY_WORK = 30_000_000  # in the searches from each decoy: about ten seconds
 _WORTHWHILE = 1e-9  # a smaller rise of a share is rounding
 
 
@@ -37,6 +45,11 @@ class _World:
     def adding(self, x: Floats) -> "_World":
         return replace(self, aims=[*self.aims[:-1], self.attacks.at_decoys(x), self.aims[-1]])
 
+    def adding_each(self, x: Floats) -> "_World":
+        """With an aim for each decoy, so that each can be seen through by itself."""
+        aims = [self.attacks.at_decoys(_only(x, site)) for site in np.flatnonzero(x).tolist()]
+        return replace(self, aims=[*self.aims[:-1], *aims, self.aims[-1]])
+
     @cached_property
     def weights(self) -> Floats:
         """Aims by starts: the share of all scenarios' attacks that set out for each."""
@@ -46,49 +59,95 @@ class _World:
 def defence_of(
     problem: Problem, x: Floats, overlook: float | None, clock: Clock | None = None
 ) -> Defence | None:
-    """None unless this is a decoy problem.
+    """None unless this is a problem of decoys or of cuts.
 
     Once `clock` expires no further decoy is tried, except for the first in a small problem.
     """
     if not problem.objects:
         return None
-    every = [attacks for attacks in map(attacks_in, problem.worlds) if attacks is not None]
-    if len(every) < len(problem.worlds):
-        return None
-    chance, funded = overlook or 0.0, np.flatnonzero(x).tolist()
     shares = [scenario.weight for scenario in problem.scenarios] or [1.0]
-    worlds = [_World(a, w, chance, [a.at_goals()]) for a, w in zip(every, shares, strict=True)]
-    before = _outcomes(worlds)
-    for part in (_only(x, site) for site in funded) if chance else [x]:
-        worlds = [world.adding(part) for world in worlds]
-    after, tally = _outcomes(worlds), _Tally(problem, worlds)
-    decoys = sorted(map(tally.decoy, funded), key=lambda decoy: -decoy.share)
-    routes = tally.routes(GOAL, _OPEN_ROUTES)
-    best, tried_all = _best_addition(problem, x, worlds, after, clock or Clock())
+    if is_of_cuts(problem):
+        found = None if overlook else _of_cuts(problem, x, shares)
+    else:
+        found = _of_decoys(problem, x, shares, overlook or 0.0, clock or Clock())
+    return found and replace(
+        found,
+        unrouted=disclosures.unrouted(problem.notes),
+        not_derived=disclosures.not_derived(problem.notes),
+    )
+
+
+def _of_cuts(problem: Problem, x: Floats, shares: list[float]) -> Defence | None:
+    parts = [part for world in problem.worlds if (part := severed(world, x))]
+    if len(parts) < len(problem.worlds):
+        return None
+    weighted = list(zip(parts, shares, strict=True))
+    worlds = [_World(part.attacks, weight, 0.0, [part.goals]) for part, weight in weighted]
+    tally = _Tally(problem, worlds)
     return Defence(
         footholds=len(tally.footholds),
         uncovered=tuple(tally.footholds_of(GOAL)),
-        overlook=chance,
-        before=before,
+        overlook=0.0,
+        before=_outcomes([_World(p.whole, w, 0.0, [p.whole.at_goals()]) for p, w in weighted]),
+        after=_outcomes(worlds),
+        decoys=(),
+        routes=tally.routes(GOAL, _OPEN_ROUTES),
+        one_more=None,
+        with_one_more=None,
+        one_more_is_best=False,
+        cuts=cuts_of(problem, parts, shares),
+    )
+
+
+def _of_decoys(
+    problem: Problem, x: Floats, shares: list[float], overlook: float, clock: Clock
+) -> Defence | None:
+    every = [attacks for attacks in map(attacks_in, problem.worlds) if attacks is not None]
+    if len(every) < len(problem.worlds):
+        return None
+    bare = [_World(a, w, overlook, [a.at_goals()]) for a, w in zip(every, shares, strict=True)]
+    funded, wary = np.flatnonzero(x).tolist(), None
+    worlds = [world.adding_each(x) if overlook else world.adding(x) for world in bare]
+    if funded and overlook < WARY and (overlook or _affords_wary(problem, len(funded), clock)):
+        apart = worlds if overlook else (world.adding_each(x) for world in bare)
+        wary = _outcomes(replace(world, overlook=WARY) for world in apart)
+    after, tally = _outcomes(worlds), _Tally(problem, worlds)
+    decoys = sorted(map(tally.decoy, funded), key=lambda decoy: -decoy.share)
+    routes = tally.routes(GOAL, _OPEN_ROUTES)
+    best, tried_all = _best_addition(problem, x, worlds, after, clock)
+    return Defence(
+        footholds=len(tally.footholds),
+        uncovered=tuple(tally.footholds_of(GOAL)),
+        overlook=overlook,
+        before=_outcomes(bare),
         after=after,
         decoys=tuple(decoys),
         routes=routes,
         one_more=None if best is None else _Tally(problem, best.worlds).decoy(best.site),
         with_one_more=None if best is None else best.outcomes,
         one_more_is_best=tried_all,
+        wary=wary,
+        wary_overlook=WARY if wary else None,
     )
+
+
+def _affords_wary(problem: Problem, decoys: int, clock: Clock) -> bool:
+    most = _WORK_PER_SECOND if clock.expired else _MOST_WARY_WORK
+    return decoys * _work_of_a_trial(problem) <= most
 
 
 def defence_seconds(problem: Problem, overlook: float | None = None, decoys: int = 10) -> float:
     """About how long `defence_of` takes, from the problem's size alone. 0 if it has no objects.
 
-    The number of funded `decoys` matters only where they can be overlooked.
+    It takes a search for each of the funded `decoys`, or cuts.
     """
     if not problem.objects:
         return 0.0
     work = _work_of_a_trial(problem)
     trials = min(_most_trials(work), sum(site.whole for site in problem.sites))
-    searches: float = _FIXED_TRIALS + trials
+    searches = _FIXED_TRIALS + _SEARCH * min(decoys, _MOST_WARY_WORK / work)
+    if not is_of_cuts(problem):
+        searches += trials
     if overlook:
         searches += decoys * (1 + _RANKING * (trials + 1))
     return searches * work / _WORK_PER_SECOND
@@ -110,7 +169,7 @@ def _whole(problem: Problem, site: int) -> Floats:
     return _only(np.full(len(problem.sites), problem.sites[site].max), site)
 
 
-def _outcomes(worlds: list[_World]) -> Outcomes:
+def _outcomes(worlds: Iterable[_World]) -> Outcomes:
     decoy = detected = goal = 0.0
     for world in worlds:
         starts, weights = world.attacks.starts, world.weights
@@ -195,7 +254,13 @@ class _Tally:
             share=sum(arriving.sum() for *_, arriving in self._arrivals[site]) + 0.0,
             footholds=tuple(self.footholds_of(site)),
             routes=self.routes(site, _ROUTES_TO_A_DECOY),
+            build=self._build(site),
         )
+
+    def _build(self, site: int) -> str:
+        routes = (world.attacks.route_past(site, world.aims[-1]) for world in self._worlds)
+        name = self._problem.sites[site].state.removeprefix(BESIDE)
+        return build(name, next(filter(None, routes), ()), self._problem.objects)
 
     def routes(self, site: int, most: int) -> tuple[AttackRoute, ...]:
         """The likeliest. Footholds that take the same steps share a route."""
@@ -207,7 +272,8 @@ class _Tally:
             totals = np.bincount(group, arriving[starts])
             for k in np.argsort(-totals, kind="stable")[:_ROUTES_MERGED].tolist():
                 members = starts[group == k]
-                steps, names = attacks.route(aim, members[0]), attacks.names(members)
+                steps = attacks.route(aim, attacks.starts[members[0]])
+                names = attacks.names(members)
                 key = tuple((step.kind, step.target) for step in steps) or names[0]
                 shares[key] += totals[k]
                 found.setdefault(key, (steps, {}))[1].update(dict.fromkeys(names))

@@ -24,6 +24,8 @@ from reward_design.problem import Problem, Site
 from reward_design.problem.objects import Identity
 
 _TIER_ZERO = ("tier zero", "tier-zero", "tierzero")
+_NO_HOLDERS = ("CertTemplate", "IssuancePolicy", "EnterpriseCA", "RootCA", "AIACA", "NTAuthStore")
+"""These have no rights and hold no objects, so nothing can be set up for their holders alone."""
 _USUAL = {kind.casefold(): chance for kind, chance in PLACEHOLDERS.items()}
 
 
@@ -124,7 +126,15 @@ class _Choices:
                     site, name=site.name if is_named else self._names[key]
                 )
         if not self.refined and terms.cuts is None:
-            notes.append("There is a candidate decoy beside each object short of a goal (--site).")
+            but = ""
+            if not set(_NO_HOLDERS).isdisjoint(first.kinds):
+                but = ", but for those of the certificate services, where none can be set up"
+            notes.append(
+                f"There is a candidate decoy beside each object short of a goal{but} (--site)."
+            )
+
+    def _is_candidate(self, name: str) -> bool:
+        return name in self.refined if self.refined else self.objects[name].kind not in _NO_HOLDERS
 
     def _listed(self, flags: Bools) -> str:
         return some([self._names[key] for key in np.flatnonzero(flags).tolist()], 4)
@@ -197,7 +207,7 @@ class _Choices:
         edges = np.flatnonzero(~np.isin(worth, ends)[network.source])
         chances, origins = _chances(network, edges, variant, given)
         beside: list[tuple[str, ...]] = [
-            (name,) if is_short and (not self.refined or name in self.refined) else ()
+            (name,) if is_short and self._is_candidate(name) else ()
             for name, is_short in zip(self._names, (worth == 0).tolist(), strict=True)
         ]
         return Moves(

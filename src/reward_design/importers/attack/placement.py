@@ -15,6 +15,7 @@ from reward_design.importers.attack.moves import Moves
 from reward_design.importers.attack.shortlist import shortlisted
 from reward_design.importers.attack.terms import BUDGET_IN_GOALS, Terms
 from reward_design.problem import Problem, Site
+from reward_design.problem.objects import BESIDE
 
 
 def check_site(site: Site) -> None:
@@ -48,7 +49,7 @@ def placed(
 
 
 def _site(decoy: str, own: Site | None, terms: Terms, top: float) -> Site:
-    state = f"decoy beside {decoy}"
+    state = BESIDE + decoy
     if terms.decoys is None:
         return Site(state, name=decoy) if own is None else replace(own, state=state)
     name, cost, most = (decoy, 1.0, None) if own is None else (own.name, own.cost, own.max)
