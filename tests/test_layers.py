@@ -21,6 +21,7 @@ LAYERS = [
     {"design", "importers", "responses"},
     {"tasks"},
     {"analysis", "display.amounts", "experiments"},
+    {"display.brief"},
     {"plots"},
     {"reporting"},
     {"cli"},

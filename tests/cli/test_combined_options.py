@@ -27,7 +27,7 @@ def page():
 
 
 def test_a_payout_under_draws_is_called_a_mean_and_tested(run):
-    options = f"{SPARE} {PAYOUT} --overlook 0.5"
+    options = f"{SPARE} {PAYOUT} --overlook 0.5 --details"
     solved = run(f"solve {options} -o result.json").prose
     over = rd.load_result("result.json").stress.overspent
     assert over == approx(0.5, abs=0.1)
@@ -40,7 +40,7 @@ def test_a_payout_under_draws_is_called_a_mean_and_tested(run):
 
 
 def test_figures_for_another_follower_say_so(run):
-    text = run(f"solve {SPARE} --tau 0.5 --noise 0.1 --draws 2").prose
+    text = run(f"solve {SPARE} --tau 0.5 --noise 0.1 --draws 2 --details").prose
     assert "Nominal 1 in the model as written, for a follower who is not quantal" in text
     assert "That is for the model as it is written, and for a follower who is not quantal." in text
 

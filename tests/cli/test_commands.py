@@ -105,27 +105,28 @@ def test_every_command_is_listed_and_has_examples(run, name):
         ("evaluate grid6 --allocation 0,4 --tau 0.1", ["quantal, tau 0.1 0.13741 none [1]"]),
         ("evaluate grid6 --allocation 0,4 --radius 1", ["at least 0.432311 while"]),
         ("evaluate grid6 --allocation 0,4 --budget 3", ["more than the budget of 3"]),
-        ("least-budget attack-graph", ["Least budget 1.21805", "Interior optimum yes"]),
+        ("least-budget attack-graph", ["Cost 1.21805 of the budget", "Interior optimum yes"]),
         ("least-budget grid6 --target 2", ["infeasible", "This one comes closest"]),
-        ("frontier grid6", ["1.86879 0.432311 0.000292 1.72925 0,4", "Complete: 2 points"]),
+        ("frontier grid6", ["1.86879 0.432311 0.000292 1.729 0,4", "Complete: 2 points"]),
         ("frontier grid10 --time-limit 0", ["Incomplete (time_limit)"]),
-        ("budget-curve example4-spare-budget", ["Payout Amount at decoy 0 0 0 0 1 1 1 1"]),
+        ("budget-curve example4-spare-budget", ["Payout Amounts 0 0 0 0 1 1 1 1"]),
     ],
 )
 def test_readable_output(run, line, phrases):
-    text = run(line).prose
+    text = run(f"{line} --details").prose
     assert [phrase for phrase in phrases if phrase not in text] == []
 
 
 def test_a_solvers_claim_is_not_called_a_proof(run, monkeypatch):
     claim = replace(reward_design.solve(reward_design.load("grid6")), bound_is_proven=False)
     monkeypatch.setattr("reward_design.tasks.solving.solve", lambda *_, **__: claim)
-    assert "only the solver's claim" in run("solve grid6").prose
+    assert "by an outside solver's claim alone" in run("solve grid6").prose
+    assert "only the solver's claim" in run("solve grid6 --details").prose
 
 
 def test_many_sites_are_summarised_with_the_funded_first(run, doors):
     doors([f"d{k}" for k in range(30)])
-    text = run("evaluate doors.json --allocation d7=0.5,d20=2").prose
+    text = run("evaluate doors.json --allocation d7=0.5,d20=2 --details").prose
     assert "d20 2 1 2 d7 0.5 0 0 Nothing at 28 other sites" in text
 
 

@@ -123,12 +123,12 @@ def test_the_terminal_the_table_the_result_and_the_page(tmp_path, capsys, monkey
     rd.save(
         problem := imported(tmp_path, MILL.replace("desk", odd), decoys=1, start="User"), "p.json"
     )
-    assert main(["solve", "p.json", "--csv", "plan.csv", "-o", "r.json"]) == 0
+    assert main(["solve", "p.json", "--csv", "plan.csv", "-o", "r.json", "--details"]) == 0
     assert main(["report", "p.json", "--result", "r.json", "-o", "p.html"]) == 0
     text, shown = " ".join(capsys.readouterr().out.split()), odd.replace("\x1b", "\\x1b")
     for phrase in (
         f"1. {shown} Group Catches 50.0% of attacks, from 2 footholds: ann, bob",
-        "end in a decoy 0% 50.0% are detected 44.4% 27.8% reach the goal 55.6% 22.2%",
+        "end in a decoy 0% 50.0% 35.0% are detected 44.4% 27.8% 32.8% reach the goal 55.6% 22.2%",
         "One more decoy, beside pc (Computer), would raise",
         "from cal and 1 other logon -> pc session -> vault",
     ):

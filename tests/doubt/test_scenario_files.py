@@ -191,7 +191,7 @@ def test_the_commands_show_scenarios_and_keep_them_in_results(run):
     assert "2 scenarios" in run("combine keen.json <greedy>.yaml --weights 3,1 -o both.json")
     assert "expected one for each" in run("combine keen.json grid6 --weights 1 -o x.json", 2)
     assert "an input of this command" in run("combine keen.json both.json -o keen.json", 2)
-    text = run("solve both.json --policy -o r.json")
+    text = run("solve both.json --policy --details -o r.json")
     assert "Value 0.675 as the weighted mean" in text and "<greedy> 0.25 0 0" in text
     saved = json.loads(Path("r.json").read_text())
     assert saved["scenarios"][0] == {
@@ -204,21 +204,13 @@ def test_the_commands_show_scenarios_and_keep_them_in_results(run):
         *("noise", "overlook", "draws", "mean", "standard_error", "low", "worst"),
         *("payout_mean", "payout_high", "overspent"),
     ]
-    assert "Own optimum" in run("solve both.json --objective regret --budget 4 -o r.json")
+    assert "Own optimum" in run("solve both.json --objective regret --budget 4 --details -o r.json")
     result = rd.load_result("r.json")
     assert (result.value, result.own_optima) == (0, approx((0.9, 0.9)))
     assert "site 'decoy' is overlooked" in run(
-        "evaluate both.json --allocation 2 --overlook 0.5 --csv e.csv"
+        "evaluate both.json --allocation 2 --overlook 0.5 --csv e.csv --details"
     )
     assert "stress_low" in Path("e.csv").read_text()
-
-
-def test_the_command_warns_of_a_collapse_and_its_remedy_works(run):
-    text = run("solve grid6 --budget 4")
-    assert "says nothing of errors in the model's probabilities" in text and "collapses" in text
-    [remedy] = re.findall(r"reward-design (solve grid6 --noise 0.1 --budget 4)", text)
-    assert "collapses" not in run(remedy)
-    assert "collapses" not in run("solve keen.json")
 
 
 def words(path):

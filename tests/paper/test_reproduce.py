@@ -66,7 +66,7 @@ def test_a_small_tau_magnifies_the_digits_of_a_tie(result, index, change):
 
 def test_the_command_prints_text_or_json(result, monkeypatch, capsys):
     monkeypatch.setattr(experiments, "reproduce", lambda: result)
-    assert main(["reproduce"]) == 0
+    assert main(["reproduce", "--details"]) == 0
     text = capsys.readouterr().out
     assert all(f"Table {number}," in text for number in range(1, 7))
     assert "0.137410*" in text and "0.00131" in text

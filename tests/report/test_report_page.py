@@ -33,7 +33,7 @@ def page(tmp_path):
 
 def test_grid6_has_the_papers_answer_and_every_figure(page, capsys):
     assert main(["report", "grid6", "-o", str(page), "--time-limit", "600"]) == 0
-    assert "value 0.432604" in capsys.readouterr().out
+    assert "to 0.432604" in capsys.readouterr().out
     text = words(page)
     for phrase in (
         "Put 4 at 4,5, unless you trust the model exactly",

@@ -1,6 +1,7 @@
 """What the commands that answer a question about a problem share: load, compute, save, print."""
 
 import argparse
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,9 @@ from reward_design.errors import InputError
 if TYPE_CHECKING:
     from reward_design.formats.result_file import Answer
     from reward_design.problem import Problem
+    from reward_design.tasks.advising import Advice
+
+_TIME_LIMIT = 60.0  # of the commands that can be advised
 
 
 def load_problem(args: argparse.Namespace, other_inputs: Iterable[str] = ()) -> "Problem":
@@ -30,9 +34,14 @@ def answer(
     """Run a public function, then write and print its result."""
     from reward_design.formats.result_file import save_result
     from reward_design.formats.tables import save_csv
+    from reward_design.tasks.advising import advise
 
+    began, advice = time.perf_counter(), None
     with progress_line() as progress:
         result = task(problem, **keywords, progress=progress)
+        if not args.json:
+            left = keywords.get("time_limit", _TIME_LIMIT) - (time.perf_counter() - began)
+            advice = advise(problem, result, keywords | {"progress": progress}, left)
     try:
         if args.output:
             with backed_up(args.output, is_result):
@@ -42,19 +51,22 @@ def answer(
                 save_csv(result, args.csv, overwrite=True)
     except InputError:
         with suppress(BrokenPipeError):
-            _show(args, problem, result)  # a full disk must not cost the answer too
+            _show(args, problem, result, advice)  # a full disk must not cost the answer too
         raise
-    _show(args, problem, result)
+    _show(args, problem, result, advice)
     return 0
 
 
-def _show(args: argparse.Namespace, problem: "Problem", result: "Answer") -> None:
-    from reward_design.cli.text import as_text
+def _show(
+    args: argparse.Namespace, problem: "Problem", result: "Answer", advice: "Advice | None"
+) -> None:
     from reward_design.formats.result_file import to_json
 
     if args.json:
         print(to_json(result), end="", flush=True)
-    else:
-        policy = getattr(args, "policy", False)
-        limits = {"budget": args.budget, "budget_counts": args.budget_counts}
-        print(as_text(args.file, problem, result, policy=policy, limits=limits), flush=True)
+        return
+    from reward_design.cli.text import as_text
+    from reward_design.display.brief import Subject
+
+    subject, policy = Subject(result, problem, advice), getattr(args, "policy", False)
+    print(as_text(args.file, subject, in_detail=args.details, policy=policy), flush=True)

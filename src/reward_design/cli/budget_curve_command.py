@@ -15,8 +15,9 @@ examples:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
+    options.add_limits(parser)
     options.add_doubt_options(parser)
-    options.add_search_options(parser)
+    options.add_run_options(parser)
     options.add_output_options(parser)
 
 

@@ -5,8 +5,8 @@ import shlex
 
 from reward_design.cli.backups import backed_up, is_combination
 from reward_design.cli.files import check_outputs, check_suffix
-from reward_design.cli.layout import blocks, table
-from reward_design.cli.options import real
+from reward_design.cli.layout import WIDTH, narrow_table, table, wrapped
+from reward_design.cli.options import add_details, real
 from reward_design.errors import InputError, counted, printable
 
 EXAMPLES = """\
@@ -18,15 +18,19 @@ Each file becomes a scenario that is named after it. The files need the same
 budget and horizon, and their sites are matched by name.
 """
 
+_LISTED = 16
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="two or more problem files")
-    parser.add_argument(
+    parser.add_argument_group("how likely is each?").add_argument(
         "--weights", type=_weights, metavar="W,W", help="one for each file, in order (equal)"
     )
-    parser.add_argument(
+    group = parser.add_argument_group("what should be printed and saved?")
+    group.add_argument(
         "-o", "--output", metavar="FILE", required=True, help="the problem file to write"
     )
+    add_details(group)
 
 
 def _weights(text: str) -> list[float]:
@@ -46,12 +50,16 @@ def run(args: argparse.Namespace) -> int:
     with backed_up(args.output, is_combination):
         save(problem, args.output, overwrite=True)
     rows = [(s.name, number(s.weight), f"{len(s.table.states):,}") for s in problem.scenarios]
-    print(
-        blocks(
-            table([("Scenario", "Weight", "States"), *rows]),
-            f"Wrote {printable(args.output)}: {counted(len(rows), 'scenario')}, "
-            f"{counted(len(problem.sites), 'site')}, budget {problem.budget:.10g}.\n"
-            f"Next: reward-design solve {printable(shlex.quote(args.output))}",
-        )
+    header = ("Scenario", "Weight", "States")
+    lines = [table([header, *rows])]
+    if not args.details:
+        lines = narrow_table([header, *rows[:_LISTED]], [0], WIDTH)
+        if len(rows) > _LISTED:
+            lines.append(f"And {len(rows) - _LISTED:,} more, which --details lists.")
+    wrote = (
+        f"Wrote {args.output}: {counted(len(rows), 'scenario')}, "
+        f"{counted(len(problem.sites), 'site')}, budget {problem.budget:.10g}."
     )
+    lines += ["", *wrapped(wrote, "", 3)]
+    print("\n".join([*lines, f"Next: reward-design solve {printable(shlex.quote(args.output))}"]))
     return 0

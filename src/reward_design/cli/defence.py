@@ -1,47 +1,64 @@
 """A defender's plan as text for a terminal."""
 
+from collections.abc import Sequence
+
 from reward_design.cli.layout import blocks, paragraph, table
 from reward_design.display import defence as words
 from reward_design.display.defence import and_others, identity, percent
 from reward_design.errors import counted, printable
-from reward_design.results import AttackRoute, Decoy, Defence
+from reward_design.results import AttackRoute, Cut, Decoy, Defence
 
 _FOOTHOLDS_NAMED = 4
-_DECOYS_LISTED = 50
 
 
-def defence_text(defence: Defence, scenarios: int) -> str:
-    decoys = [_decoy(k, decoy) for k, decoy in enumerate(defence.decoys[:_DECOYS_LISTED], 1)]
-    if rest := len(defence.decoys) - len(decoys):
-        decoys.append(f"And {counted(rest, 'other')}, which --csv and --json list.")
-    heading = f"Place {counted(len(defence.decoys), 'decoy')}, beside:" if decoys else "No decoys."
+def defence_text(defence: Defence, scenarios: int, *, is_cutting: bool) -> str:
+    entries = [_decoy(k, decoy) for k, decoy in enumerate(defence.decoys, 1)]
+    entries += [_cut(k, cut) for k, cut in enumerate(defence.cuts, 1)]
+    if any(decoy.build for decoy in defence.decoys):
+        entries.append(words.OUR_WORDING)
     outcomes = [
-        (phrase, percent(getattr(defence.before, key)), percent(getattr(defence.after, key)))
+        (phrase, *(percent(getattr(shares, key)) for shares in words.columns(defence).values()))
         for key, phrase in words.OUTCOMES.items()
+        if key != "decoy" or not is_cutting
     ]
-    more = words.one_more(defence)
+    more = "" if is_cutting else words.one_more(defence)
     if extra := defence.one_more:
         known = f" ({identity(extra)})" if identity(extra) else ""
         more = f"One more decoy, beside {extra.name}{known}, {more}"
+    remaining = paragraph(words.uncovered(defence, is_cutting=is_cutting))
     return blocks(
-        "\n".join([heading, *decoys]),
-        table([("Attacks that", "Before", "After"), *outcomes]),
+        "\n".join(entries),
+        table([("Attacks that", *words.columns(defence)), *outcomes]),
         paragraph(words.basis(defence, scenarios)),
         paragraph(more),
-        "\n".join([paragraph(words.uncovered(defence)), *map(_route, defence.routes)]),
+        "\n".join([remaining, *map(_route, defence.routes)]),
     )
 
 
-def _decoy(number: int, decoy: Decoy) -> str:
+def _entry(number: int, title: str, *details: str | None) -> str:
     opening = f"{number:>3}. "
+    lines = (paragraph(text, " " * len(opening)) for text in details if text)
+    return "\n".join([opening + printable(title), *lines])
+
+
+def _origins(names: Sequence[str]) -> str:
+    first = ", ".join(names[:_FOOTHOLDS_NAMED])
+    return f"from {counted(len(names), 'foothold')}: {first}{and_others(names, _FOOTHOLDS_NAMED)}"
+
+
+def _decoy(number: int, decoy: Decoy) -> str:
     catch = "Catches nothing: the attacker prefers another decoy, or the goal."
-    if names := decoy.footholds:
-        catch = (
-            f"Catches {percent(decoy.share)} of attacks, from {counted(len(names), 'foothold')}: "
-            f"{', '.join(names[:_FOOTHOLDS_NAMED])}{and_others(names, _FOOTHOLDS_NAMED)}"
-        )
-    details = (paragraph(text, " " * len(opening)) for text in (identity(decoy), catch) if text)
-    return "\n".join([opening + printable(decoy.name), *details])
+    if decoy.footholds:
+        catch = f"Catches {percent(decoy.share)} of attacks, {_origins(decoy.footholds)}"
+    return _entry(number, decoy.name, identity(decoy), catch, decoy.build)
+
+
+def _cut(number: int, cut: Cut) -> str:
+    closes = "Closes nothing that the other cuts leave open."
+    if cut.footholds:
+        closes = f"If it stayed, {percent(cut.closes)} of attacks would get through again, "
+        closes += _origins(cut.footholds)
+    return _entry(number, f"{cut.source} -> {cut.target}", words.removal(cut), closes)
 
 
 def _route(route: AttackRoute) -> str:

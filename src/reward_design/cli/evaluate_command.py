@@ -24,27 +24,29 @@ _QUESTIONS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
-    parser.add_argument(
+    group = parser.add_argument_group("which allocation, under what budget?")
+    group.add_argument(
         "--allocation",
         action="append",
         required=True,
         metavar="AMOUNTS",
         help="amounts in site order (2.1,1.9), pairs (name=2.1,other=1.9) or a result file",
     )
-    parser.add_argument(
+    group.add_argument(
         "--budget", type=options.real, metavar="C", help="the budget to compare the cost with"
     )
-    options.add_budget_counts(parser)
-    parser.add_argument(
+    options.add_budget_counts(group)
+    group = parser.add_argument_group("what if the model is rough?")
+    options.add_error_options(group, draws="how many draws to test on (400)")
+    group = parser.add_argument_group("what if the follower errs? (each number can be repeated)")
+    for name, (metavar, text) in _QUESTIONS.items():
+        flag = "--" + name.replace("_", "-")
+        group.add_argument(flag, type=options.real, action="append", metavar=metavar, help=text)
+    group.add_argument(
         "--reward-margin",
         action="store_true",
         help="also find the margin over all state-action rewards",
     )
-    group = parser.add_argument_group("imperfect followers (each can be repeated)")
-    for name, (metavar, text) in _QUESTIONS.items():
-        flag = "--" + name.replace("_", "-")
-        group.add_argument(flag, type=options.real, action="append", metavar=metavar, help=text)
-    options.add_error_options(parser.add_argument_group("stress test"), draws="how many (400)")
     options.add_run_options(parser, time_limit="25")
     options.add_output_options(parser)
 

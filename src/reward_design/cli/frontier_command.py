@@ -14,7 +14,8 @@ examples:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
-    options.add_search_options(parser, tolerance="1e-8")
+    options.add_limits(parser, has_step=False)
+    options.add_run_options(parser, tolerance="1e-8")
     options.add_output_options(parser)
 
 

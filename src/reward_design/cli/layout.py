@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 
 from reward_design.errors import printable
 
-WIDTH = 80
+WIDTH, HEIGHT = 80, 24
+
+_CUT = "..."
 
 
 def paragraph(text: str, opening: str = "", *, width: int = WIDTH) -> str:
@@ -30,14 +32,55 @@ def facts(items: Sequence[tuple[str, str]]) -> str:
 def table(rows: Iterable[Sequence[str]]) -> str:
     """Aligned columns. Nothing is cut short, so that a name or amount can be copied."""
     cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(width_of, column)) for column in zip(*cells, strict=True)]
     padded = (
         "  ".join(
-            cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)
+            cell + " " * (width - width_of(cell)) for cell, width in zip(row, widths, strict=True)
         )
         for row in cells
     )
     return "\n".join(line.rstrip() for line in padded)
+
+
+def wrapped(text: str, opening: str, most: int) -> list[str]:
+    """At most so many lines, none wider than the screen, whatever the words."""
+    room, lines = WIDTH - len(opening), [""]
+    for word in printable(text).split():
+        word = shortened(word, room)
+        if lines[-1] and width_of(f"{lines[-1]} {word}") > room:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {word}".lstrip()
+    if len(lines) > most:
+        last = lines[most - 1]
+        while width_of(last) + len(_CUT) >= room:
+            last = last.rpartition(" ")[0]
+        lines[most - 1 :] = [f"{last} {_CUT}".lstrip()]
+    return [opening + lines[0], *(" " * len(opening) + line for line in lines[1:])]
+
+
+def narrow_table(rows: Sequence[Sequence[str]], names: Sequence[int], room: int) -> list[str]:
+    """A table whose columns of `names` lose their middles until it fits."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [min(max(map(width_of, column)), room) for column in zip(*cells, strict=True)]
+    while sum(widths) + 2 * (len(widths) - 1) > room:
+        widest = max(names, key=widths.__getitem__)
+        if widths[widest] <= 3 * len(_CUT):
+            widest = widths.index(max(widths))
+        widths[widest] -= 1
+    return table(list(map(shortened, row, widths)) for row in cells).split("\n")
+
+
+def shortened(text: str, room: int) -> str:
+    """Without its middle if it is too wide, since names often differ at either end."""
+    if width_of(text) <= room:
+        return text
+    keep = min(room - len(_CUT), len(text))
+    while True:
+        tail = keep // 3
+        cut = text[: keep - tail] + _CUT + text[len(text) - tail :]
+        if width_of(cut) <= room or keep <= 0:
+            return cut
+        keep -= 1
 
 
 def blocks(*parts: str) -> str:
@@ -45,7 +88,7 @@ def blocks(*parts: str) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def _width(text: str) -> int:
+def width_of(text: str) -> int:
     if text.isascii():
         return len(text)
     return sum(

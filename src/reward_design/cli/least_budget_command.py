@@ -18,24 +18,26 @@ examples:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
-    parser.add_argument(
+    group = parser.add_argument_group("what must it reach?")
+    group.add_argument(
         "--target", type=options.real, metavar="V", help="the value to reach (the best value)"
     )
-    parser.add_argument(
+    group.add_argument(
         "--min-margin",
         type=options.real,
         metavar="M",
         help="also have a margin of M or more, and count ties against you",
     )
-    parser.add_argument(
+    group.add_argument(
         "--want",
         action="append",
         metavar="STATE=ACTION",
         help="in place of a value, an action to take wherever the state is reached; can be "
         "repeated, or be a table with the columns state and action",
     )
+    options.add_limits(parser)
     options.add_doubt_options(parser)
-    options.add_search_options(parser)
+    options.add_run_options(parser)
     options.add_output_options(parser)
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from reward_design.errors import quote
 
-_NOT_KEYWORDS = ("file", "output", "csv", "json", "policy", "result", "problem", "verbose")
+_NOT_KEYWORDS = ("file", "result", "problem")
+_FOR_OUTPUT = ("output", "csv", "json", "policy", "details", "verbose")
 
 
 def real(text: str) -> float:
@@ -33,8 +34,15 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_details(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--details", action="store_true", help="also print all that the short answer leaves out"
+    )
+
+
 def add_output_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
-    group = parser.add_argument_group("output")
+    group = parser.add_argument_group("what should be printed and saved?")
+    add_details(group)
     group.add_argument("--json", action="store_true", help="print the result as one JSON object")
     group.add_argument("-o", "--output", metavar="RESULT", help="also write that to a result file")
     group.add_argument("--csv", metavar="FILE", help="also write the result's table as CSV")
@@ -45,7 +53,7 @@ def add_run_options(
     parser: argparse.ArgumentParser, *, tolerance: str = "1e-6", time_limit: str = "60"
 ) -> None:
     """How hard to search, and where. The keywords are the defaults that the help quotes."""
-    group = parser.add_argument_group("effort")
+    group = parser.add_argument_group("how long may it take, and on what?")
     group.add_argument(
         "--tolerance",
         type=real,
@@ -65,13 +73,16 @@ def add_run_options(
     )
 
 
-def add_search_options(parser: argparse.ArgumentParser, *, tolerance: str = "1e-6") -> None:
-    """The options of every search for an allocation."""
-    group = parser.add_argument_group("constraints")
+def add_limits(parser: argparse.ArgumentParser, *, has_step: bool = True) -> None:
+    """What every search for an allocation must keep to."""
+    group = parser.add_argument_group("what may be spent?")
     group.add_argument("--budget", type=real, metavar="C", help="replace the problem's budget")
     add_budget_counts(group)
     group.add_argument("--max-sites", type=whole, metavar="N", help="fund at most N sites")
-    add_run_options(parser, tolerance=tolerance)
+    if has_step:
+        group.add_argument(
+            "--step", type=real, metavar="S", help="amounts are multiples of S, such as 0.25"
+        )
 
 
 def add_budget_counts(group: argparse._ActionsContainer) -> None:
@@ -83,9 +94,10 @@ def add_budget_counts(group: argparse._ActionsContainer) -> None:
 
 
 def add_solve_options(parser: argparse.ArgumentParser) -> None:
-    """Every option of `solve`, those of `add_search_options` included."""
+    """Every option of `solve`, but for its output."""
+    add_limits(parser)
     add_doubt_options(parser, rules="mean (the default), worst, or regret")
-    group = parser.add_argument_group("if the follower may misjudge the amounts (one at most)")
+    group = parser.add_argument_group("what if the follower misjudges the amounts? (one at most)")
     group.add_argument(
         "--min-margin",
         type=real,
@@ -98,7 +110,8 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
         metavar="R",
         help="the best value that is proved if the follower misjudges the amounts by R in all",
     )
-    group = parser.add_argument_group("the paper's own methods")
+    add_run_options(parser)
+    group = parser.add_argument_group("how does the paper do it?")
     group.add_argument(
         "--maximise",
         "--maximize",
@@ -110,20 +123,22 @@ def add_solve_options(parser: argparse.ArgumentParser) -> None:
         metavar="METHOD",
         help="auto (the default), search, or the paper's programs on SCIP: milp, milp-bisection",
     )
-    add_search_options(parser)
 
 
 def add_doubt_options(
     parser: argparse.ArgumentParser, *, rules: str = "mean (the default) or worst"
 ) -> None:
     """The worlds, the rule that judges them, and the follower."""
-    group = parser.add_argument_group("if the model is rough, or the follower plans imperfectly")
+    group = parser.add_argument_group("what if the model is rough?")
     add_error_options(group, draws="draws for the search to use (32, or fewer in a large model)")
     group.add_argument(
         "--objective", metavar="RULE", help=f"judge scenarios or draws by their {rules}"
     )
-    group.add_argument(
-        "--tau", type=real, metavar="T", help="the follower is quantal (noisy), with temperature T"
+    parser.add_argument_group("what if the follower plans imperfectly?").add_argument(
+        "--tau",
+        type=real,
+        metavar="T",
+        help="it is quantal (noisy) with temperature T, in place of the problem's; 0 is exact",
     )
 
 
@@ -140,5 +155,5 @@ def add_error_options(group: argparse._ArgumentGroup, *, draws: str) -> None:
 
 def keywords(args: argparse.Namespace, *without: str) -> dict[str, Any]:
     """The options that were given, as keywords of the command's function."""
-    own = (*_NOT_KEYWORDS, *without)
+    own = (*_NOT_KEYWORDS, *_FOR_OUTPUT, *without)
     return {key: value for key, value in vars(args).items() if value is not None and key not in own}

@@ -40,12 +40,29 @@ examples:
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, prog: str, description: str, epilog: str, usage: str | None = None) -> None:
+    def __init__(self, prog: str, description: str, usage: str | None = None) -> None:
         # No abbreviations: a later option would change what they mean.
         layout = argparse.RawDescriptionHelpFormatter
-        super().__init__(
-            prog, usage, description, epilog, formatter_class=layout, allow_abbrev=False
-        )
+        super().__init__(prog, usage, description, formatter_class=layout, allow_abbrev=False)
+        self._positionals.title = "input"
+
+    def format_help(self) -> str:
+        return super().format_help().replace("?:\n", "?\n")  # most headings are questions
+
+    def shorten_usage(self) -> None:
+        """Name only what is required, since the help lists the rest."""
+        words = []
+        for action in self._actions:
+            name = str(action.metavar or action.dest.upper())
+            if not action.option_strings:
+                words.append({"?": f"[{name}]", "+": f"{name}..."}.get(str(action.nargs), name))
+            elif action.required:
+                words.append(f"{action.option_strings[0]} {name}")
+        self.usage = " ".join(["%(prog)s", *words, "[options]"])
+
+    @property
+    def flags(self) -> list[str]:
+        return [flag for flag in self._option_string_actions if flag.startswith("--")]
 
     def error(self, message: str) -> NoReturn:
         raise InputError(
@@ -62,11 +79,12 @@ def parse(argv: Sequence[str]) -> tuple[ModuleType, argparse.Namespace]:
         _without_command(words)
     name = words[0]
     command = importlib.import_module(f"reward_design.cli.{name.replace('-', '_')}_command")
-    parser = _Parser(f"{_PROGRAM} {name}", f"{COMMANDS[name].capitalize()}.", command.EXAMPLES)
+    parser = _Parser(f"{_PROGRAM} {name}", f"{COMMANDS[name].capitalize()}.\n\n{command.EXAMPLES}")
     command.add_arguments(parser)
+    parser.shorten_usage()
     args, extra = parser.parse_known_args(_with_negative_values(words[1:]))
     if flags := [word.partition("=")[0] for word in extra if word.startswith("-")]:
-        hint = suggest(flags[0], re.findall(r"--[a-z-]+", parser.format_usage() + " --output"))
+        hint = suggest(flags[0], parser.flags)
         raise InputError(
             f"{name} has no option {quote(flags[0])}.{hint} See `{parser.prog} --help`."
         )
@@ -81,7 +99,7 @@ def parse(argv: Sequence[str]) -> tuple[ModuleType, argparse.Namespace]:
 def _without_command(words: list[str]) -> NoReturn:
     listing = "".join(f"  {name:14}{summary}\n" for name, summary in COMMANDS.items())
     usage = f"{_PROGRAM} COMMAND [FILE] [options]"
-    parser = _Parser(_PROGRAM, f"{_DESCRIPTION}\ncommands:\n{listing}", _EXAMPLES, usage)
+    parser = _Parser(_PROGRAM, f"{_DESCRIPTION}\n{_EXAMPLES}\ncommands:\n{listing}", usage)
     parser.add_argument("-V", "--version", action="version", version=f"{_PROGRAM} {__version__}")
     if not words:
         raise InputError(f"name a command.\n\n{parser.format_help().rstrip()}")

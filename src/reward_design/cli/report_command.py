@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from reward_design.cli.backups import backed_up, is_page
 from reward_design.cli.files import check_outputs, check_suffix
-from reward_design.cli.options import add_problem, add_solve_options, keywords
+from reward_design.cli.options import add_details, add_problem, add_solve_options, keywords
 from reward_design.cli.progress import progress_line
-from reward_design.errors import InputError, printable
+from reward_design.errors import InputError, counted, printable
 
 if TYPE_CHECKING:
     from reward_design.problem import Problem
@@ -25,10 +25,12 @@ The time limit covers the whole report.
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_problem(parser)
-    parser.add_argument(
+    group = parser.add_argument_group("which answer, and where does the page go?")
+    group.add_argument(
         "-o", "--output", metavar="PAGE", required=True, help="the HTML file to write or replace"
     )
-    saved = parser.add_mutually_exclusive_group()
+    add_details(group)
+    saved = group.add_mutually_exclusive_group()
     saved.add_argument("--result", metavar="RESULT", help="explain this result of `solve -o`")
     saved.add_argument("--problem", metavar="PROBLEM", help="the problem, when FILE is a result")
     add_solve_options(parser)
@@ -40,14 +42,12 @@ def run(args: argparse.Namespace) -> int:
     check_suffix(args.output, "an .html page")
     check_outputs({"-o": args.output}, [name for name in (source, saved) if name])
 
-    from reward_design.analysis.standing import has_costly_tie
-    from reward_design.display.numbers import number, rounded_down
+    from reward_design.cli.text import as_text
     from reward_design.reporting.writing import write
-    from reward_design.results import STATUS_WORDS
 
     problem = _load(source)
     with backed_up(args.output, is_page), progress_line() as progress:
-        result, unfinished = write(
+        subject, unfinished = write(
             problem,
             args.output,
             keywords(args),
@@ -57,15 +57,10 @@ def run(args: argparse.Namespace) -> int:
             source=source,
             spent=time.perf_counter() - began,
         )
-    warning = ", not robust" if has_costly_tie(result) else ""
-    print(
-        f"Wrote {printable(args.output)}: value {number(result.value)} against "
-        f"{number(result.baseline_value)} with nothing allocated, margin "
-        f"{rounded_down(result.margin)}{warning} "
-        f"({STATUS_WORDS[result.status]})."
-    )
+    last = f"Wrote {printable(args.output)}."
     if unfinished:
-        print(f"Unfinished, and marked so: {'; '.join(unfinished).lower()}.")
+        last += f" Unfinished, and marked so: {counted(len(unfinished), 'part')}."
+    print(as_text(source, subject, in_detail=args.details, last=last))
     return 0
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from reward_design.cli.layout import blocks, paragraph, table
+from reward_design.cli.options import add_details
 
 if TYPE_CHECKING:
     from reward_design.experiments.records import Curve, Optimum, Reproduction, Row, Table
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 EXAMPLES = """\
 examples:
   reward-design reproduce
-  reward-design reproduce --json
+  reward-design reproduce --details
 """
 
 _FOLLOWERS = {
@@ -29,7 +30,9 @@ _LEGEND = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
+    group = parser.add_argument_group("what should be printed?")
+    add_details(group)
+    group.add_argument("--json", action="store_true", help="print the result as one JSON object")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -39,26 +42,47 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(dataclasses.asdict(result), indent=1, allow_nan=False))
     else:
-        print(_as_text(result))
+        print(_in_detail(result) if args.details else _in_short(result))
     return 0
 
 
-def _as_text(result: "Reproduction") -> str:
-    rows = [row for part in result.tables for row in part.rows]
-    total = sum(len(row.published) for row in rows)
-    differing = sum(len(row.differing) for row in rows)
-    unexplained = sum(len(row.unexplained) for row in rows)
+def _in_short(result: "Reproduction") -> str:
+    rows = [
+        (found.environment, figure, f"{published:g}", f"{computed:.6f}")
+        for found in result.optima
+        for figure, published, computed in (
+            ("best value", found.published_value, found.value),
+            ("largest margin", found.published_margin, found.margin),
+        )
+    ]
+    return blocks(
+        paragraph(f"The experiments of {result.source}."),
+        table([("Problem", "Figure", "Published", "Computed"), *rows]),
+        paragraph(_tally(result)),
+        "--details gives every table, and says why figures differ.",
+    )
+
+
+def _in_detail(result: "Reproduction") -> str:
     return blocks(
         paragraph(f"The experiments of {result.source}."),
         paragraph(_LEGEND),
         *map(_optimum, result.optima),
         *map(_table, result.tables),
         _curve(result.curve),
-        paragraph(
-            f"Of the tables' {total} figures, {total - differing} agree, {differing - unexplained} "
-            f"more agree when retraced, and {unexplained} are not matched. Computed in "
-            f"{result.seconds:.1f} s."
-        ),
+        paragraph(_tally(result)),
+    )
+
+
+def _tally(result: "Reproduction") -> str:
+    rows = [row for part in result.tables for row in part.rows]
+    total = sum(len(row.published) for row in rows)
+    differing = sum(len(row.differing) for row in rows)
+    unexplained = sum(len(row.unexplained) for row in rows)
+    return (
+        f"Of the tables' {total} figures, {total - differing} agree, {differing - unexplained} "
+        f"more agree when retraced, and {unexplained} are not matched. Computed in "
+        f"{result.seconds:.1f} s."
     )
 
 

@@ -7,7 +7,8 @@ from reward_design.cli.answering import answer, load_problem
 
 EXAMPLES = """\
 examples:
-  reward-design solve grid6 --policy
+  reward-design solve grid6
+  reward-design solve grid6 --details --policy
   reward-design solve grid6 --min-margin 1
   reward-design solve grid6 --noise 0.1
   reward-design solve grid6 --radius 0.2 --tolerance 1e-3

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from reward_design.errors import counted
-from reward_design.results import Decoy, Defence
+from reward_design.results import Cut, Decoy, Defence, Outcomes
 
 OUTCOMES = {"decoy": "end in a decoy", "detected": "are detected", "goal": "reach the goal"}
+OUR_WORDING = "(Our wording, not a vendor's advice.)"
 
 
 def percent(share: float) -> str:
@@ -22,6 +23,20 @@ def percent(share: float) -> str:
 def identity(decoy: Decoy) -> str:
     """Its kind and id, as far as they are known."""
     return ", ".join(filter(None, [decoy.kind, decoy.id and f"id {decoy.id}"]))
+
+
+def removal(cut: Cut) -> str:
+    """What to remove, as a sentence."""
+    kinds = ", ".join(cut.kinds)
+    return f"Remove {kinds}, which comes from: {cut.behind}." if cut.behind else f"Remove {kinds}."
+
+
+def columns(defence: Defence) -> dict[str, Outcomes]:
+    """The shares to set side by side, under their titles."""
+    shares = {"Before": defence.before, "After": defence.after}
+    if defence.wary and defence.wary_overlook and defence.decoys:
+        shares[f"If {100 * defence.wary_overlook:.3g}% are seen through"] = defence.wary
+    return shares
 
 
 def and_others(names: Sequence[str], most: int) -> str:
@@ -53,7 +68,9 @@ def one_more(defence: Defence) -> str:
     return text if defence.one_more_is_best else f"{text} It is the best of the places tried."
 
 
-def uncovered(defence: Defence) -> str:
+def uncovered(defence: Defence, *, is_cutting: bool) -> str:
+    if is_cutting:
+        return "The likeliest routes that remain:" if defence.routes else "No route remains."
     if not defence.uncovered:
         return "No route is left uncovered: a decoy draws the attacker from every foothold."
     return (

@@ -24,15 +24,17 @@ def stress_sentence(test: Stress) -> str:
 
 
 def payout_sentence(test: Stress) -> str:
-    """How the payout fared in a stress test, or nothing unless the budget counts it."""
-    if test.overspent is None or test.payout_mean is None or test.payout_high is None:
+    """How the payout fared in a stress test, or nothing if there is none."""
+    if not test.payout_mean or test.payout_high is None:
         return ""
-    passes = f"in {number(100 * test.overspent, 3)}%" if test.overspent else "in none"
-    return (
+    text = (
         f"In the fresh draws the payout is {number(test.payout_mean, 4)} on average, and "
-        f"{number(test.payout_high, 4)} or more in one of twenty. It passes the budget {passes} "
-        "of them."
+        f"{number(test.payout_high, 4)} or more in one of twenty."
     )
+    if test.overspent is None:
+        return text
+    passes = f"in {number(100 * test.overspent, 3)}%" if test.overspent else "in none"
+    return f"{text} It passes the budget {passes} of them."
 
 
 def suspect_sentence(suspect: Suspect) -> str:

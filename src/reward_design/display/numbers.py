@@ -19,6 +19,16 @@ def number(value: float, digits: int = DIGITS) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
+def short(value: float) -> str:
+    """To four digits, for a figure in a sentence."""
+    return in_full(number(value, 4))
+
+
+def in_full(text: str) -> str:
+    """A sum of money reads better as 25000 than as 2.5e+04."""
+    return f"{float(text):.0f}" if "e+" in text and abs(float(text)) < 1e12 else text
+
+
 def rounded_down(value: float, digits: int = DIGITS) -> str:
     """For a margin, a guarantee or a lower bound."""
     return number(rounded(value, digits, ROUND_FLOOR), digits)

@@ -45,7 +45,7 @@ def plan(case: Case, findings: Findings, defence: Defence) -> Html:
                 tag("p", words.basis(defence, len(case.problem.scenarios)), class_="aside"),
                 tag("p", _one_more(defence), class_="advice"),
             ),
-            tag("div", tag("p", words.uncovered(defence)), _routes(defence)),
+            tag("div", tag("p", words.uncovered(defence, is_cutting=False)), _routes(defence)),
             class_="pair",
         ),
     )

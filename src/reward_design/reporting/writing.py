@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Any, Literal
 
+from reward_design.display.brief import Subject
 from reward_design.errors import InputError
 from reward_design.formats.text import FilePath, label, write_atomically
 from reward_design.problem.allocation import as_vector
@@ -38,6 +39,7 @@ def report(
     method: Literal["auto", "search", "milp", "milp-bisection"] | None = None,
     min_margin: float | None = None,
     max_sites: int | None = None,
+    step: float | None = None,
     tau: float | None = None,
     maximise: str | None = None,
     objective: Literal["mean", "worst", "regret"] | None = None,
@@ -66,7 +68,11 @@ def report(
     options = {k: v for k, v in locals().items() if v is not None and k not in _NOT_FOR_SOLVE}
     if time_limit != _TIME_LIMIT:
         options["time_limit"] = math.inf if time_limit is None else time_limit
-    return write(problem, path, options, result=result, overwrite=overwrite, progress=progress)[0]
+    subject, _ = write(
+        problem, path, options, result=result, overwrite=overwrite, progress=progress
+    )
+    assert isinstance(subject.result, Solution)
+    return subject.result
 
 
 def write(
@@ -79,7 +85,7 @@ def write(
     progress: ProgressCallback | None,
     source: str | None = None,
     spent: float = 0.0,
-) -> tuple[Solution, list[str]]:
+) -> tuple[Subject, list[str]]:
     """The answer, and the titles of unfinished parts. `spent` seconds of the limit are gone."""
     limit = options.get("time_limit", _TIME_LIMIT)
     limit = math.inf if limit == math.inf else as_number(limit, "time limit", low=0)
@@ -121,7 +127,7 @@ def write(
 
             investigate(case, schedule, findings)
         write_atomically(path, render(case, findings, schedule), overwrite=overwrite)
-    return answer, unfinished(findings)
+    return Subject(answer, budgeted), unfinished(findings)
 
 
 def _check_arguments(problem: object, path: object, overwrite: bool, saved: str | None) -> None:

@@ -1,0 +1,137 @@
+"""The short answer of a frontier and of a budget curve."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+from reward_design.display.brief.parts import Brief, Fact, Listing, Row, Subject
+from reward_design.display.brief.verdicts import remarks
+from reward_design.display.numbers import (
+    distinct_digits,
+    number,
+    rounded_down,
+    rounded_up,
+    short,
+)
+from reward_design.errors import counted
+from reward_design.results import BudgetCurve, BudgetPoint, Frontier, FrontierPoint
+
+AMOUNTS_IN_ORDER = 6
+"""With more sites, an allocation on one line names those that it funds."""
+
+_ROOM = 44  # letters for the amounts of a row
+_NAMED = 3  # of the sites that a row adds or drops
+_MOST_OF_IT = 0.9  # of the gain
+
+
+def frontier(subject: Subject, result: Frontier) -> Brief:
+    points = result.points
+    if not points:
+        return Brief("No allocation was found", None, (_proof(subject, result),))
+    digits = distinct_digits([point.value for point in points])
+    rows: list[Row] = [
+        (
+            rounded_down(point.margin),
+            number(point.value, digits),
+            number(points[0].value - point.value, 3),
+        )
+        for point in points
+    ]
+    holds = (
+        "Each value holds however ties are broken, while the follower's errors about the amounts "
+        "add up to less than the margin. Errors in the model were not tested."
+    )
+    return Brief(
+        "Take the first row whose margin is enough",
+        _listing(subject, result, ("Margin", "Value", "Given up"), rows, digits),
+        (Fact("If wrong", holds), _proof(subject, result)),
+    )
+
+
+def budget_curve(subject: Subject, result: BudgetCurve) -> Brief:
+    points = result.points
+    if not points:
+        return Brief("No allocation was found", None, (_proof(subject, result),))
+    digits = distinct_digits([point.value for point in points])
+    rows: list[Row] = [(rounded_up(point.budget), number(point.value, digits)) for point in points]
+    holds = "It was not tested against errors in the model."
+    if subject.request.has_draws:
+        holds = "The values allow for errors in the model, as far as the search's draws do."
+    elif subject.request.is_optimistic and not _is_whole(subject):
+        holds = f"Each row counts on ties that are broken in your favour. {holds}"
+    facts = _gain(subject, result), Fact("If wrong", holds), _proof(subject, result)
+    return Brief(
+        "Take the last row that your budget pays for",
+        _listing(subject, result, ("Budget", "Value"), rows, digits),
+        (*facts, *remarks(result.notes)),
+    )
+
+
+def _gain(subject: Subject, result: BudgetCurve) -> Fact:
+    first, last = result.points[0], result.points[-1]
+    where = f" {subject.words.value}" if subject.words.value else ""
+    if first is last:
+        return Fact("Gain", f"None was found: the value stays at {number(last.value)}{where}.")
+    text = (
+        f"A budget of {rounded_up(last.budget, 4)} raises the value from {short(first.value)} to "
+        f"{short(last.value)}{where}."
+    )
+    enough = first.value + _MOST_OF_IT * (last.value - first.value)
+    if (most := next(point for point in result.points if point.value >= enough)) is not last:
+        text += f" One of {rounded_up(most.budget, 4)} already gets {short(most.value)}."
+    return Fact("Gain", text)
+
+
+def _proof(subject: Subject, result: Frontier | BudgetCurve) -> Fact:
+    points = counted(len(result.points), "point")
+    if result.complete:
+        within = " over the search's own draws" if subject.request.has_noise else ""
+        return Fact("Proof", f"Complete: {points}, and no allocation beats any{within}.")
+    text = f"Incomplete ({result.status}): {points}. Each holds, but better ones may exist."
+    return Fact("Proof", text, is_warning=True)
+
+
+def _is_whole(subject: Subject) -> bool:
+    return subject.problem is not None and all(site.whole for site in subject.problem.sites)
+
+
+def _listing(
+    subject: Subject, result: Frontier | BudgetCurve, header: Row, rows: list[Row], digits: int
+) -> Listing:
+    points: tuple[FrontierPoint | BudgetPoint, ...] = result.points
+    names, remark = list(points[0].allocation), ""
+    is_defence = subject.problem is not None and bool(subject.problem.objects)
+    for title, flows in (
+        ("Payout", [point.payout for point in points]),
+        ("Revenue", [point.revenue for point in points]),
+    ):
+        if any(flows) and not is_defence:
+            header += (title,)
+            cells = ["unknown" if flow is None else short(flow) for flow in flows]
+            rows = [(*row, cell) for row, cell in zip(rows, cells, strict=True)]
+    if _is_whole(subject):
+        steps = pairwise([{}, *(point.allocation for point in points)])
+        title, plans = "Change from the point before", [_change(*step) for step in steps]
+    elif len(names) > AMOUNTS_IN_ORDER:
+        title, plans = "Funds", [_count(point.allocation) for point in points]
+    else:
+        title, plans = "Amounts", [_amounts(subject, point, digits) for point in points]
+        remark = f"The amounts are for {'; '.join(names)}."
+    rows = [(*row, plan) for row, plan in zip(rows, plans, strict=True)]
+    return Listing((*header, title), rows, "point", (len(header),), is_curve=True, remark=remark)
+
+
+def _change(before: Mapping[str, float], after: Mapping[str, float]) -> str:
+    added = [f"+ {name}" for name, amount in after.items() if amount and not before.get(name)]
+    dropped = [f"- {name}" for name, amount in before.items() if amount and not after[name]]
+    if len(added) + len(dropped) > _NAMED:
+        return f"+ {counted(len(added), 'site')}" + (f", - {len(dropped):,}" if dropped else "")
+    return ", ".join(added + dropped)
+
+
+def _count(allocation: Mapping[str, float]) -> str:
+    return counted(sum(map(bool, allocation.values())), "site")
+
+
+def _amounts(subject: Subject, point: FrontierPoint | BudgetPoint, digits: int) -> str:
+    text = ",".join(subject.amounts(point, digits).values())
+    return text if len(text) <= _ROOM else f"at {_count(point.allocation)}"

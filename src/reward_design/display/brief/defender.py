@@ -1,0 +1,90 @@
+"""Decoys and cuts: what to build or remove, and how many attacks still reach a goal."""
+
+from collections.abc import Iterator
+
+from reward_design.display.brief.parts import Fact, Listing, Planned, Subject
+from reward_design.display.brief.plan import use_of_budget
+from reward_design.display.defence import OUR_WORDING, percent
+from reward_design.errors import counted
+from reward_design.results import Defence, Evaluation
+
+
+def is_cutting(subject: Subject, defence: Defence) -> bool:
+    return bool(defence.cuts or (subject.charging and not defence.decoys))
+
+
+def action(subject: Subject, defence: Defence) -> str:
+    links, decoys = counted(len(defence.cuts), "link"), counted(len(defence.decoys), "decoy")
+    if isinstance(subject.result, Evaluation):
+        return f"With {links} cut" if is_cutting(subject, defence) else f"With {decoys}"
+    if is_cutting(subject, defence):
+        return f"Cut {links}" if defence.cuts else "Cut no link"
+    return f"Place {decoys}" if defence.decoys else "Place no decoy"
+
+
+def listing(subject: Subject, defence: Defence) -> Listing | None:
+    if defence.cuts:
+        cuts = [
+            (cut.source, cut.target, cut.behind or ", ".join(cut.kinds), percent(cut.closes))
+            for cut in defence.cuts
+        ]
+        return Listing(("From", "To", "Remove", "Closes"), cuts, "link", names=(0, 1, 2))
+    if not defence.decoys:
+        return None
+    if not any(decoy.kind for decoy in defence.decoys):
+        rows = [(decoy.name, percent(decoy.share)) for decoy in defence.decoys]
+        return Listing(("Beside", "Catches"), rows, "decoy")
+    kinds = [(decoy.name, decoy.kind, percent(decoy.share)) for decoy in defence.decoys]
+    return Listing(("Beside", "Kind", "Catches"), kinds, "decoy", names=(0, 1))
+
+
+def build(defence: Defence) -> Iterator[Fact]:
+    if defence.decoys and (sentence := defence.decoys[0].build):
+        which = "The first: " if len(defence.decoys) > 1 else ""
+        yield Fact("Build", f"{which}{sentence} {OUR_WORDING}", is_optional=True)
+
+
+def gain(subject: Subject, defence: Defence) -> Fact:
+    before, after = percent(defence.before.goal), percent(defence.after.goal)
+    if before == after:
+        text = f"The share of attacks that reach a goal stays at {after}"
+    else:
+        verb = "fall" if defence.after.goal < defence.before.goal else "rise"
+        text = f"Attacks that reach a goal {verb} from {before} to {after}"
+    if not defence.decoys:
+        return Fact("Gain", f"{text}, if the attacker takes the best route that remains.")
+    if defence.overlook:
+        text += f" if each decoy is seen through {_how_often(defence.overlook)}"
+    else:
+        text += " if every decoy is believed"
+    if defence.wary and defence.wary_overlook and defence.wary_overlook != defence.overlook:
+        text += (
+            f", and are {percent(defence.wary.goal)} if each is seen through "
+            f"{_how_often(defence.wary_overlook)}"
+        )
+        return Fact("Gain", f"{text}.")
+    return Fact("Gain", f"{text}. {percent(defence.after.decoy)} end in a decoy.")
+
+
+def _how_often(chance: float) -> str:
+    return f"{100 * chance:.3g}% of the time"
+
+
+def cost(subject: Subject, result: Planned) -> Fact:
+    use = use_of_budget(subject, result)
+    return use._replace(text=f"{use.text}.")
+
+
+def limits(subject: Subject, defence: Defence) -> Iterator[Fact]:
+    """What stays open, and what no share counts."""
+    if defence.routes and is_cutting(subject, defence):
+        route = defence.routes[0]
+        way = " -> ".join([route.footholds[0], *(step.target for step in route.steps)])
+        text = f"The likeliest route left takes {percent(route.share)} of attacks: {way}"
+        yield Fact("Open", text, is_optional=True)
+    text = f"Attacks from {counted(defence.footholds, 'foothold')}"
+    if defence.unrouted:
+        text += f"; {defence.unrouted:,} more had no route to a goal"
+    if defence.not_derived:
+        text += f". Not derived, so not counted: {', '.join(defence.not_derived)}"
+    yield Fact("Covers", f"{text}.")

@@ -1,0 +1,126 @@
+"""What a short answer is made from, and what it is made of."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from types import SimpleNamespace
+from typing import NamedTuple, TypeAlias, cast
+
+from reward_design.design.request.options import Request
+from reward_design.design.request.wording import Wording, wording_for
+from reward_design.display.amounts import Allocated, AmountPrinter
+from reward_design.display.numbers import DIGITS, exact
+from reward_design.problem import Problem
+from reward_design.results import (
+    BudgetCurve,
+    Evaluation,
+    Frontier,
+    LeastBudget,
+    Solution,
+)
+from reward_design.tasks.advising import Advice
+
+Planned: TypeAlias = Solution | Evaluation | LeastBudget
+"""The results that have one allocation."""
+
+
+@dataclass(frozen=True)
+class Subject:
+    result: Planned | Frontier | BudgetCurve
+    problem: Problem | None = None
+    """With the budget that the result was found under. A notebook has only the result."""
+    advice: Advice | None = None
+
+    @cached_property
+    def request(self) -> Request:
+        result = self.result
+        if isinstance(result, Evaluation):
+            return Request(tau=result.tau)
+        return Request() if isinstance(result, Frontier) else Request.of(result)
+
+    @cached_property
+    def words(self) -> Wording:
+        known = SimpleNamespace(
+            scenarios=getattr(self.result, "scenarios", ()),
+            budget_counts=getattr(self.result, "budget_counts", "amounts"),
+        )
+        return wording_for(self.problem or cast(Problem, known), self.request)
+
+    @cached_property
+    def budget(self) -> float:
+        """NaN if it is not known."""
+        if isinstance(self.result, Solution):
+            return self.result.budget
+        return math.nan if self.problem is None else self.problem.budget
+
+    @cached_property
+    def charging(self) -> set[str]:
+        """The sites that are known to charge."""
+        if self.problem is not None:
+            return {site.name for site in self.problem.sites if site.effect < 0}
+        collected = getattr(self.result, "revenue_by_site", None) or {}
+        return {name for name, revenue in collected.items() if revenue}
+
+    def amounts(self, of: Allocated, digits: int = DIGITS) -> dict[str, str]:
+        """As text that, typed back in, gives the figures shown."""
+        if self._printer is None:
+            return {name: exact(x) for name, x in getattr(of, "allocation", {}).items()}
+        if (id(of), digits) not in self._printed:
+            self._printed[id(of), digits] = self._printer.amounts(of, digits)
+        return self._printed[id(of), digits]
+
+    @cached_property
+    def _printer(self) -> AmountPrinter | None:
+        return None if self.problem is None else AmountPrinter(self.problem, self.request)
+
+    @cached_property
+    def _printed(self) -> dict[tuple[int, int], dict[str, str]]:
+        return {}
+
+
+Row: TypeAlias = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Listing:
+    header: Row
+    rows: Sequence[Row]
+    noun: str
+    """What a row is."""
+    names: tuple[int, ...] = (0,)
+    """The columns that hold users' text, which may be of any length."""
+    is_curve: bool = False
+    remark: str = ""
+
+    def some(self, most: int) -> Sequence[Row]:
+        """The first rows, or for a curve rows from end to end."""
+        count = len(self.rows)
+        if count <= most or not self.is_curve or most < 2:
+            return self.rows[:most]
+        return [self.rows[round(k * (count - 1) / (most - 1))] for k in range(most)]
+
+
+class Fact(NamedTuple):
+    label: str
+    text: str
+    is_warning: bool = False
+    is_optional: bool = False
+    """Whether a full screen may leave it to the details."""
+
+
+@dataclass(frozen=True)
+class NextStep:
+    text: str
+    """What was tried, and the figure that it gave."""
+    command: str = ""
+    options: Mapping[str, object] = field(default_factory=dict)
+    """With which that command, on the same problem, gives it again."""
+
+
+@dataclass(frozen=True)
+class Brief:
+    action: str
+    listing: Listing | None
+    facts: tuple[Fact, ...]
+    next: NextStep | None = None
