@@ -6,17 +6,16 @@ import numpy as np
 
 import reward_design as rd
 
-_DISCOUNT, _EFFORT, _LURE = 0.95, 0.01, 0.9
+DISCOUNT, _EFFORT, _LURE = 0.95, 0.01, 0.9
 _SHARES = (0.6, 0.22, 0.1, 0.05, 0.02)
 _PEERS = 0.3  # the share of nodes with an edge inside their own tier
 
 
 def tiered_network(nodes: int, decoys: int, seed: int) -> rd.Problem:
     """A failed step is retried or detected, at even odds. Taking a decoy ends the run."""
-    widths = [int(nodes * share) for share in _SHARES] + [max(3, nodes // 200)]
-    tiers = [[f"t{t}n{i}" for i in range(width)] for t, width in enumerate(widths)] + [["DA"]]
+    tiers = tiers_of(nodes)
     rows: list[tuple[str, str, str | None, float]] = []
-    for node, steps in _edges(tiers, np.random.default_rng(seed)).items():
+    for node, steps in edges_of(tiers, np.random.default_rng(seed)).items():
         for to, p in steps.items():
             ends = (to, p), (node, (1 - p) / 2), (None, (1 - p) / 2)
             rows += [(node, to, end, round(float(chance), 12)) for end, chance in ends]
@@ -27,12 +26,17 @@ def tiered_network(nodes: int, decoys: int, seed: int) -> rd.Problem:
         start=dict.fromkeys(tiers[0], 1 / len(tiers[0])),
         sites=[rd.Site(f"d:{node}", max=_LURE) for node in candidates],
         follower_reward={"DA": 1} | {node: {"take": -_EFFORT} for node in candidates},
-        discount=_DISCOUNT,
+        discount=DISCOUNT,
         budget=round(decoys * _LURE, 9),
     )
 
 
-def _edges(tiers: list[list[str]], rng: np.random.Generator) -> dict[str, dict[str, float]]:
+def tiers_of(nodes: int) -> list[list[str]]:
+    widths = [int(nodes * share) for share in _SHARES] + [max(3, nodes // 200)]
+    return [[f"t{t}n{i}" for i in range(width)] for t, width in enumerate(widths)] + [["DA"]]
+
+
+def edges_of(tiers: list[list[str]], rng: np.random.Generator) -> dict[str, dict[str, float]]:
     """Each edge's probability of success."""
     edges: dict[str, dict[str, float]] = {}
     for t, (tier, above) in enumerate(pairwise(tiers)):
