@@ -301,7 +301,7 @@ def test_a_cypher_export_and_opengraph(tmp_path):
         for document in (cypher, {"metadata": {"source_kind": "X"}, "graph": graph})
     )
     assert first == second
-    assert first.objects["PC1"] == ("ID-PC1", "Computer")
+    assert first.objects["PC1"] == ("id-PC1", "Computer")
     assert follower_value(first) == pytest.approx(kept(1) * kept(0.6) * (1 + kept(0.9)) / 2)
     arcs[1]["target"] = "nobody"
     assert "edge 2 needs" in refusal(write(tmp_path / "g.json", json.dumps(cypher)))

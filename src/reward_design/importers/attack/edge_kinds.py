@@ -11,13 +11,13 @@ _CHANCES = {
     1.0: "MemberOf Contains DCFor HasSIDHistory",
     # A right that is used as it stands.
     0.9: "AdminTo AddMember AddSelf AllExtendedRights DCSync ForceChangePassword GenericAll "
-    "GPLink ReadGMSAPassword ReadLAPSPassword SyncLAPSPassword ADCSESC1",
+    "GPLink GPOAppliesTo ReadGMSAPassword ReadLAPSPassword SyncLAPSPassword ADCSESC1",
     # A change to the directory or a forgery comes first.
     0.8: "AddAllowedToAct AddKeyCredentialLink AllowedToAct AllowedToDelegate DumpSMSAPassword "
     "GenericWrite GoldenCert Owns SameForestTrust WriteAccountRestrictions WriteDacl WriteOwner",
     # It also takes a session that is still there, a password that cracks, or a victim's help.
-    0.6: "AbuseTGTDelegation CoerceToTGT HasSession ManageCA ManageCertificates SpoofSIDHistory "
-    "SQLAdmin WriteGPLink WriteSPN",
+    0.6: "AbuseTGTDelegation CanApplyGPO CoerceToTGT HasSession ManageCA ManageCertificates "
+    "SpoofSIDHistory SQLAdmin WriteGPLink WriteSPN",
     # A logon without privilege, which has yet to be raised.
     0.4: "CanPSRemote CanRDP ExecuteDCOM",
 }
@@ -32,9 +32,28 @@ _IMPASSABLE = (
     "AZMGGroup_ReadWrite_All AZMGRoleManagement_ReadWrite_Directory "
     "AZMGServicePrincipalEndpoint_ReadWrite_All"
 )
+_RIGHTS = (
+    "AddAllowedToAct AddKeyCredentialLink AddMember AddSelf AllExtendedRights DCSync Enroll "
+    "ForceChangePassword GenericAll GenericWrite GetChanges GetChangesAll GetChangesInFilteredSet "
+    "ManageCA ManageCertificates Owns OwnsLimitedRights ReadGMSAPassword ReadLAPSPassword "
+    "SyncLAPSPassword WriteAccountRestrictions WriteAltSecurityIdentities WriteDacl WriteGPLink "
+    "WriteOwner WriteOwnerLimitedRights WritePKIEnrollmentFlag WritePKINameFlag "
+    "WritePublicInformation WriteSPN"
+)
+_NEEDS_ENABLED = (
+    "AddAllowedToAct AddKeyCredentialLink AdminTo AllExtendedRights AllowedToAct AllowedToDelegate "
+    "AZResetPassword CanApplyGPO CanPSRemote CanRDP CoerceAndRelayNTLMToADCS "
+    "CoerceAndRelayNTLMToLDAP CoerceAndRelayNTLMToLDAPS CoerceAndRelayNTLMToSMB DumpSMSAPassword "
+    "ExecuteDCOM ForceChangePassword GPOAppliesTo HasSession ReadGMSAPassword ReadLAPSPassword "
+    "SQLAdmin SyncLAPSPassword WriteAltSecurityIdentities WritePublicInformation WriteSPN"
+)
 
 PLACEHOLDERS = {kind: chance for chance, kinds in _CHANCES.items() for kind in kinds.split()}
 IMPASSABLE = frozenset(_IMPASSABLE.casefold().split())
+RIGHTS = frozenset(_RIGHTS.split())
+"""Those that BloodHound takes from an object's access control list."""
+NEEDS_ENABLED = frozenset(_NEEDS_ENABLED.casefold().split())
+"""The kinds that give a credential or a logon, but cannot enable a disabled account."""
 
 NOT_DERIVED = (
     "certificate abuse other than ESC1 and GoldenCert (ESC3, 4, 6, 9, 10 and 13)",

@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import posixpath
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -29,6 +30,9 @@ MOST_RATIO, _ANY_RATIO_BYTES = 300, 256 * 2**20
 
 _ZIP = b"PK\x03\x04"
 _ENCRYPTED = 1
+_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_GLANCE = 512
+_COLLECTED = re.compile(rb'[\xef\xbb\xbf\xfe\xff\s]*\{\s*"(data|meta)"\s*:\s*[\[{]', re.IGNORECASE)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError)
 
 
@@ -38,17 +42,21 @@ def is_archive(path: Path) -> bool:
         return False
     try:
         with zipfile.ZipFile(path) as archive:
-            names = archive.namelist()
+            return "[Content_Types].xml" not in archive.namelist() and bool(_wanted(archive))
     except _DAMAGE:
         return path.suffix.lower() == ".zip" or b".json" in opening
-    return "[Content_Types].xml" not in names and any(map(_is_wanted, names))
 
 
 def candidates(path: Path) -> list[Path]:
     """The file itself, or the files of a folder that may belong to a collection."""
     if not os.path.isdir(path):
         return [path] if os.path.isfile(path) else []  # a pipe cannot be read twice
-    return [file for file in folder_listing(path) if _is_wanted(unpacked_name(file.name))]
+    return [
+        file
+        for file in folder_listing(path)
+        if _is_named(unpacked_name(file.name))
+        or (_may_be_disguised(file.name) and (_is_collected(_opening(file)) or is_archive(file)))
+    ]
 
 
 def loose(path: Path, encoding: str | None) -> Document:
@@ -75,13 +83,41 @@ def documents(path: Path, encoding: str | None) -> Iterator[Document]:
 
 def _opening(path: Path) -> bytes:
     with contextlib.suppress(OSError), open(path, "rb") as file:
-        return file.read(512)
+        return file.read(_GLANCE)
     return b""
 
 
-def _is_wanted(name: str) -> bool:
+def _is_named(name: str) -> bool:
     base = posixpath.basename(name).lower()
     return base.endswith((".json", ".zip")) and not base.startswith("._")  # macOS's attributes
+
+
+def _may_be_disguised(name: str) -> bool:
+    """SharpHound can name its files at random. A name like users.json.bak is a spare copy's."""
+    base = posixpath.basename(name).lower()
+    return not (base.startswith(".") or ".json" in base or ".zip" in base)
+
+
+def _is_collected(opening: bytes) -> bool:
+    return bool(_COLLECTED.match(opening.replace(b"\0", b"")))  # which makes UTF-16 and 32 plain
+
+
+def _wanted(archive: zipfile.ZipFile) -> dict[zipfile.ZipInfo, bool]:
+    """The entries that may belong to a collection, and whether each is an archive itself."""
+    entries, found = archive.infolist(), {}
+    for entry in entries:
+        if _is_named(entry.filename):
+            found[entry] = entry.filename.lower().endswith(".zip")
+        elif len(entries) > MOST_FILES or not _may_be_disguised(entry.filename):
+            continue
+        elif entry.flag_bits & _ENCRYPTED:
+            found[entry] = False  # it may hold anything, and is refused for its password
+        elif entry.compress_type in _METHODS:
+            with archive.open(entry) as stream:
+                opening = stream.read(_GLANCE)
+            if opening.startswith(_ZIP) or _is_collected(opening):
+                found[entry] = opening.startswith(_ZIP)
+    return found
 
 
 class _Unpacker:
@@ -100,12 +136,13 @@ class _Unpacker:
         with _readable(name):
             archive = zipfile.ZipFile(file)
         with archive:
-            entries = [entry for entry in archive.infolist() if _is_wanted(entry.filename)]
-            self._admit(name, entries)
+            with _readable(name):
+                entries = _wanted(archive)
+            self._admit(name, list(entries))
             # Small files come first, since any one shows that a version is too old.
             for entry in sorted(entries, key=lambda entry: (entry.file_size, entry.filename)):
                 inner = f"{name}/{printable(entry.filename[:200])}"
-                if not entry.filename.lower().endswith(".zip"):
+                if not entries[entry]:
                     yield Document(inner, partial(_member, inner, archive, entry), self._encoding)
                     continue
                 if entry.file_size > MOST_INNER_BYTES:
@@ -132,7 +169,7 @@ class _Unpacker:
             remedy = "No real collection does. If you trust it, unpack it and import the folder."
         elif any(entry.flag_bits & _ENCRYPTED for entry in entries):
             fault = "is locked with a password"
-        elif {e.compress_type for e in entries} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+        elif any(entry.compress_type not in _METHODS for entry in entries):
             fault = "is packed by a method other than deflate"
         else:
             return

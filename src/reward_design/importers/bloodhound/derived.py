@@ -4,36 +4,20 @@ from collections import defaultdict
 from collections.abc import Set
 
 from reward_design.importers.bloodhound.directory import Collection
+from reward_design.importers.bloodhound.everyone import AUTHENTICATED, EVERYONE, join_everyone
 from reward_design.problem.graph import closure
 
 _LOCAL_RIGHTS = {"544": "AdminTo", "562": "ExecuteDCOM", "580": "CanPSRemote", "555": "CanRDP"}
-_EVERYONE, _AUTHENTICATED = "-S-1-1-0", "-S-1-5-11"
-_ALL_ACCOUNTS = ("513", "515")  # Domain Users and Domain Computers
 _ENROLLING = ("Enroll", "GenericAll", "AllExtendedRights")
 
 
 def derive(name: str, collection: Collection) -> None:
     """Add them. `name` opens a message."""
-    _join_everyone(collection)
+    join_everyone(collection)
     holders = _Holders(collection)
     _local_rights(collection, holders)
     _replication(name, collection, holders)
     _certificate_abuse(name, collection, holders)
-
-
-def _join_everyone(collection: Collection) -> None:
-    directory = collection.directory
-    for domain in collection.marked["domains"]:
-        if not (title := directory.names[domain].upper()):
-            continue
-        wide = directory.number(title + _AUTHENTICATED, "Group")
-        widest = directory.number(title + _EVERYONE, "Group")
-        for group, name in ((wide, "AUTHENTICATED USERS"), (widest, "EVERYONE")):
-            directory.names[group] = directory.names[group] or f"{name}@{title}"
-        collection.add(wide, widest, "MemberOf")
-        for rid in _ALL_ACCOUNTS:
-            group = directory.number(f"{directory.ids[domain]}-{rid}", "Group")
-            collection.add(group, wide, "MemberOf")
 
 
 class _Holders:
@@ -51,7 +35,7 @@ class _Holders:
     def of_both(self, first: Set[int], second: Set[int]) -> Set[int]:
         """The outermost holders. Their members get there by MemberOf."""
         for one, other in ((first, second), (second, first)):
-            if any(self._ids[holder].endswith((_EVERYONE, _AUTHENTICATED)) for holder in one):
+            if any(self._ids[holder].endswith((EVERYONE, AUTHENTICATED)) for holder in one):
                 return other
         key = frozenset(first), frozenset(second)
         if key not in self._known:
@@ -96,19 +80,22 @@ def _replication(name: str, collection: Collection, holders: _Holders) -> None:
 
 
 def _certificate_abuse(name: str, collection: Collection, holders: _Holders) -> None:
-    """Either needs an authority that chains to a domain's root and is in its NTAuth store."""
+    """Either needs a running authority that chains to a domain's root and is in its NTAuth."""
     roots, stores = collection.sources("RootCAFor"), collection.sources("NTAuthStoreFor")
     hosts, templates = collection.sources("HostsCAService"), collection.sources("PublishedTo")
     prints, loose = collection.certificates, collection.marked["names anyone"]
     clients, enrollers = collection.sources("Enroll"), collection.sources(*_ENROLLING, of=loose)
+    disabled = collection.disabled()
     for authority in collection.marked["enterprisecas"]:
+        if not (running := hosts[authority] - disabled):
+            continue
         domains = [
             domain
             for domain in roots
             if any(prints[root] & collection.chains[authority] for root in roots[domain])
             and any(prints[store] & prints[authority] for store in stores[domain])
         ]
-        collection.add_all(name, hosts[authority], domains, "GoldenCert")
+        collection.add_all(name, running, domains, "GoldenCert")
         for template in templates[authority] & loose:
             able = holders.of_both(clients[authority], enrollers[template])
             collection.add_all(name, able, domains, "ADCSESC1")

@@ -25,8 +25,8 @@ from reward_design.formats.text import encoding_of
 MOST_BYTES = 64 * 2**30
 """Of one file, and of all that one archive unpacks to. Real files reach a few GiB."""
 
-MOST_OBJECT_BYTES = 256 * 2**20
-"""An object is held whole. A group with a million members takes 100 MiB."""
+MOST_OBJECT_BYTES, MOST_OBJECT_VALUES = 64 * 2**20, 2_000_000
+"""An object is held whole. A group of 500,000 members has 45 MiB and 1,500,000 values."""
 
 MOST_DEPTH = 64
 """Collections nest 10 deep, and the parser's memory grows with the square of the depth."""
@@ -37,6 +37,10 @@ EDGE = 2**16
 _CHUNK = 2**18
 _GLIMPSE = 32  # bytes at a time for an outline, since a fault loses all that was read with it
 _META = re.compile(rb'"meta"\s*:\s*(\{[^{}]*\})', re.IGNORECASE)
+_HIGH, _LOW = rb"[dD][89abAB]\w\w", rb"[dD][c-fC-F]\w\w"
+_HALF_A_PAIR = re.compile(rb"\\u(?:%b(?!\\u%b)|(?<!\\u%b\\u)%b)" % (_HIGH, _LOW, _HIGH, _LOW))
+_DIGITS = 1_000
+_MANY_DIGITS = re.compile(rb"(?<!\d)\d{%d,}" % _DIGITS)
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _NESTING = np.zeros(256, np.int64)
 _NESTING[list(b"[{")], _NESTING[list(b"]}")] = 1, -1
@@ -80,8 +84,10 @@ class Document:
             return found
         import ijson
 
-        with contextlib.suppress(ijson.JSONError, ValueError):  # the opening stops anywhere
-            for path, event, _ in ijson.parse(io.BytesIO(self.head), buf_size=_GLIMPSE):
+        # The opening stops anywhere.
+        with contextlib.suppress(ijson.JSONError, ValueError, ArithmeticError):
+            opening = io.BytesIO(_parsable(self.head.replace(rb"\\", b"//")))
+            for path, event, _ in ijson.parse(opening, buf_size=_GLIMPSE):
                 if (depth := path.count(".")) > MOST_DEPTH:
                     break
                 if event in ("start_array", "start_map") and depth < 2:
@@ -99,6 +105,16 @@ class Document:
                 if isinstance(found.get("type"), str):
                     return found
         return None
+
+    def find_ending(self) -> None:
+        """Read on to the end, without parsing."""
+        if self.ending is not None:
+            return
+        with self._as_errors(), self.open() as file, contextlib.suppress(UnicodeError):
+            stream = _Guarded(self.name, file, self._codec, 2)
+            while stream.read(_CHUNK):
+                pass
+            self.ending = stream.ending
 
     def check_ending(self) -> None:
         if self.ending is not None and not self.ending.rstrip(b"\0\x1a \t\r\n").endswith(b"}"):
@@ -145,56 +161,98 @@ class Document:
             ) from None
 
 
+def _plain_escapes(text: bytes) -> bytes:
+    """The same JSON, in which every quote opens or closes a text and every backslash an escape."""
+    if b"\\" not in text:
+        return text
+    return text.replace(rb"\\", rb"\u005c").replace(rb"\"", rb"\u0022")
+
+
+def _parsable(text: bytes) -> bytes:
+    """Without what the parser cannot take: half a surrogate pair, which Windows allows in a text,
+    and an integer of over 4,300 digits, which crashes it."""
+    if any(text[k : k + _DIGITS].isdigit() for k in range(0, len(text) - _DIGITS + 1, _DIGITS)):
+        text = _MANY_DIGITS.sub(b"1", text)
+    return _HALF_A_PAIR.sub(rb"\\ufffd", text)
+
+
 class _Guarded:
-    """A stream as UTF-8, which keeps to the limits on size and depth."""
+    """A stream as UTF-8, which keeps to the limits on size and depth.
+
+    The parser gets a long object only once its end is in sight, so one that passes a limit is
+    never built.
+    """
 
     def __init__(self, name: str, file: IO[bytes], codec: str, level: int) -> None:
         """`level` is the number of brackets that are open between two objects."""
         self._name, self._file, self._level = name, file, level
-        self._decoder = None if codec == "utf-8" else codecs.getincrementaldecoder(codec)()
-        self.position = self._object_began = self._depth = 0
+        self._decoder = None
+        if codec != "utf-8":
+            errors = "surrogatepass" if codec.startswith(("utf-16", "utf-32")) else "strict"
+            self._decoder = codecs.getincrementaldecoder(codec)(errors)
+        self.position = self._depth = 0
         self.ending, self.is_over = b"", False
-        self._in_text, self._escape = False, b""
+        self._in_text, self._escape, self._open_text = False, b"", b""
 
     def read(self, size: int) -> bytes:
         if not size:  # the parser asks this to learn the type
             return b""
-        chunk = self._file.read(size)
-        is_first, self.is_over = not self.position, not chunk
+        held, length, values = [self._open_text], 0, 0
+        self._open_text = b""
+        while (chunk := self._next(size)) is not None:
+            if self._is_between_objects(chunk):
+                cut = chunk.rfind(b'"') + 1 if self._in_text else len(chunk)
+                held.append(chunk[:cut])
+                self._open_text = chunk[cut:]
+                break
+            held.append(chunk)
+            length += len(chunk)
+            values += len(chunk) - len(chunk.translate(None, b",[{"))
+            if length > MOST_OBJECT_BYTES or values > MOST_OBJECT_VALUES:
+                raise InputError(
+                    f"{self._name}: one object is larger than the limit of "
+                    f"{MOST_OBJECT_BYTES // 2**20} MiB or {MOST_OBJECT_VALUES:,} values. The file "
+                    "is damaged, or is not from BloodHound. Collect it again."
+                )
+        text = _parsable(b"".join(held))
+        self.is_over = not text
+        return text
+
+    def _next(self, size: int) -> bytes | None:
+        """A further piece with plain escapes, or None at the end."""
+        if not (chunk := self._file.read(size)):
+            return None
+        is_first = not self.position
         self.position += len(chunk)
-        if self._decoder is not None:
-            chunk = self._decoder.decode(chunk, self.is_over).encode()
-        if is_first:
-            chunk = chunk.removeprefix(codecs.BOM_UTF8)
-        self.ending = (self.ending + chunk[-EDGE:])[-EDGE:]
         if self.position > MOST_BYTES:
             raise InputError(
                 f"{self._name}: the file is larger than the limit of {MOST_BYTES // 2**30} GiB. "
                 "Collect one domain at a time."
             )
-        self._follow_brackets(chunk)
-        if self.position - self._object_began > MOST_OBJECT_BYTES:
-            raise InputError(
-                f"{self._name}: one object is larger than the limit of "
-                f"{MOST_OBJECT_BYTES // 2**20} MiB. The file is damaged, or is not from BloodHound."
-            )
-        return chunk
+        if self._decoder is not None:
+            chunk = self._decoder.decode(chunk).encode("utf-8", "replace")
+        if is_first:
+            chunk = chunk.removeprefix(codecs.BOM_UTF8)
+        self.ending = (self.ending + chunk[-EDGE:])[-EDGE:]
+        chunk = _plain_escapes(self._escape + chunk)
+        self._escape = b"\\" if chunk.endswith(b"\\") else b""
+        return chunk.removesuffix(self._escape)
 
-    def _follow_brackets(self, chunk: bytes) -> None:
-        plain = self._escape + chunk
-        if b"\\" in plain:
-            plain = plain.replace(b"\\\\", b"").replace(b'\\"', b"")
-        self._escape = b"\\" if plain.endswith(b"\\") else b""
-        marks = np.frombuffer(plain.translate(None, _NOT_STRUCTURE).replace(b'""', b""), np.uint8)
+    def _is_between_objects(self, chunk: bytes) -> bool:
+        """Follow the brackets, and say whether any place in this piece lies outside an object."""
+        has_break = b'"' in chunk or (not self._in_text and b"," in chunk)
+        began_between = self._depth <= self._level and has_break
+        if self._in_text and not has_break:
+            return False
+        marks = np.frombuffer(chunk.translate(None, _NOT_STRUCTURE).replace(b'""', b""), np.uint8)
         if not len(marks):
-            return
+            return began_between
         in_text = (np.cumsum(marks == ord('"')) + self._in_text) % 2 == 1
         depths = self._depth + np.cumsum(np.where(in_text, 0, _NESTING[marks]))
         self._in_text, self._depth = bool(in_text[-1]), int(depths[-1])
-        if (depths[~in_text] <= self._level).any():
-            self._object_began = self.position
         if depths.max() > MOST_DEPTH:
             raise InputError(
                 f"{self._name}: the JSON is nested deeper than the limit of {MOST_DEPTH} levels. "
                 "The file is damaged, or is not from BloodHound."
             )
+        return began_between or bool((depths[~in_text] <= self._level).any())
