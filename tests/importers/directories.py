@@ -3,6 +3,9 @@
 import json
 import zipfile
 
+from reward_design.importers.bloodhound.reading import read_networks
+from reward_design.importers.source import Reader
+
 SID = "S-1-5-21-11-22-33"
 SECRET = "hunter2-Winter!"
 
@@ -77,3 +80,18 @@ def zipped(path, files):
                 f"{key}.json" if is_typed else key, as_file(key, value) if is_typed else value
             )
     return path
+
+
+def imported(folder, files):
+    """The network of a zip of these files, and its notes as one text."""
+    reader = Reader(None, [])
+    [network] = read_networks([zipped(folder / "c.zip", files)], reader)[0].values()
+    return network, " ".join(reader.notes)
+
+
+def reached(network, name):
+    """The names of all that an attacker can get to from one object."""
+    found = [network.names.index(name)]
+    for at in found:
+        found += set(network.target[network.source == at].tolist()) - set(found)
+    return {network.names[number] for number in found}
