@@ -58,7 +58,7 @@ def test_all_missing_options_are_named_at_once():
 
 
 def test_the_summary_is_safe_for_a_terminal(tmp_path, capsys):
-    run(edited(tmp_path, "shop.txt", "clerk", "\x1b[2J"), "-o", tmp_path / "p.json")
+    run(edited(tmp_path, "shop.txt", "clerk", "\x1b[2J"), "-o", tmp_path / "p.json", "--details")
     shown = capsys.readouterr().out
     assert "execCode(till,\\x1b[2J)" in shown
     assert "\x1b" not in shown

@@ -3,108 +3,100 @@
 import argparse
 import json
 import os
-import shlex
-from typing import TYPE_CHECKING, Any
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from reward_design.cli.backups import backed_up, is_import
+from reward_design.cli.entry import say
 from reward_design.cli.files import check_outputs, check_suffix
-from reward_design.cli.layout import paragraph
-from reward_design.errors import InputError, printable, quote
-
-if TYPE_CHECKING:
-    from reward_design.problem import Problem
+from reward_design.cli.import_summary import in_full, in_short, summary_of
+from reward_design.errors import InputError, InputWarning, printable, quote
 
 EXAMPLES = """\
 examples:
+  reward-design import log.csv --tau 1 --discount 0.95 --site '*:wait' \\
+      --budget 10 --budget-counts payout -o bonuses.json
   reward-design import collection.zip --decoys 3 -o decoys.json
-  reward-design import AttackGraph.xml --decoys 3 --success 0.4,0.8 -o decoys.json
-  reward-design import moves.csv --discount 0.9 --start 0 --site 3 --site 5 --budget 4 -o p.json
-  reward-design import robot.tra --discount 1 --goal home --costs --site 4 --budget 2 -o p.json
+  reward-design import moves.csv --discount 0.9 --start 0 --site 3 --site 5 \\
+      --budget 4 -o problem.json
+
+A state S may be a label, or a pattern such as '*' or 'north-*'.
 """
 
-_SITES_SHOWN = 12
-_WIDTH = 100
 _GROUPS: dict[str, list[tuple[str, str, type | None, str]]] = {
     # Each option is a flag, its placeholder, its type (list if it repeats) and its help.
-    "the problem": [
+    "What does the follower do?": [
         ("--discount", "G", float, "the discount factor, from 0 to 1"),
+        ("--horizon", "N", int, "the most steps that a run lasts"),
+        ("--start", "S[=W]", list, "a state or foothold to start in, with its weight (1)"),
+        ("--goal", "S", list, "a state or object that ends the run; NAME=WORTH in a graph"),
+        ("--goal-reward", "R", float, "what a goal pays (1, or 0 if the model has rewards)"),
+        ("--costs", "", None, "the model's rewards are costs: reverse their sign"),
         (
-            "--start",
+            "--tau",
+            "T",
+            list,
+            "the one-off bonus that multiplies the odds of a choice by 2.7. A log needs it; "
+            "several are scenarios: 0.5,1,2",
+        ),
+    ],
+    "Where can you pay or charge, and what for?": [
+        (
+            "--site",
             "S",
             list,
-            "a state, label or foothold to start in; several are equally likely",
+            "a state, STATE:ACTION or object that can take reward. '*:wait' is a site in each "
+            "state; A+B or '*+:wait' is one amount for all",
         ),
-        ("--site", "S", list, "a state, label, STATE:ACTION or object that can take reward"),
-        ("--goal", "S", list, "a state, label or object that ends the run; NAME=WORTH in a graph"),
-        ("--goal-reward", "R", float, "what a goal pays (1, or 0 if the model has rewards)"),
-        ("--budget", "C", float, "the total of the amounts per use, or see --budget-counts"),
-        ("--horizon", "N", int, "the most steps that a run lasts"),
-        ("--costs", "", None, "the model's rewards are costs: reverse their sign"),
-    ],
-    "payments": [
-        ("--toll", "S", list, "a site that charges; here and in --site, A+B or LABEL+ is one site"),
+        ("--toll", "S", list, "a site that charges"),
         ("--site-max", "SITE=M", list, "a site's largest amount; M alone is for every site"),
-        (
-            "--site-cost",
-            "SITE=C",
-            list,
-            "the budget that a unit there uses (1); C alone is for all",
-        ),
-        (
-            "--leader-reward",
-            "S=R",
-            list,
-            "what a state, label or STATE:ACTION earns the leader (1 at every site)",
-        ),
+        ("--site-cost", "SITE=C", list, "the budget that a unit there uses (1), or C for all"),
+        ("--budget", "C", float, "the total of the amounts per use, or of the payout"),
         ("--budget-counts", "WHAT", str, "amounts (the default) or payout"),
+        ("--leader-reward", "S=R", list, "what a state or STATE:ACTION earns you (1 at a site)"),
     ],
-    "reading": [
-        (
-            "--format",
-            "F",
-            str,
-            "table, prism, storm, drn, mulval, bloodhound or edges (told from the content)",
-        ),
-        ("--encoding", "E", str, "the encoding of text that is not Unicode, such as cp1251"),
-    ],
-    "tables": [
-        (
-            "--column",
-            "ROLE=HEADING",
-            list,
-            "the heading or number of the state, action, next, probability, reward, cost, "
-            "leader-reward, leader-cost, outcome or done column; for edges, from, to, kind, "
-            "probability or detection",
-        ),
-        ("--outcome", "ID", str, "which model to read from a table with an idoutcome column"),
-        ("--sheet", "NAME", str, "which sheet of a workbook to read"),
-        ("--decimal", "MARK", str, "the decimal mark, . or , (told from the content)"),
-    ],
-    "PRISM and Storm": [
-        (
-            "--reward-structure",
-            "NAME",
-            list,
-            "a name, a number or none; several add up (the first)",
-        ),
-    ],
-    "attack graphs": [
+    "How do you defend an attack graph?": [
         ("--decoys", "N", int, "place N whole decoys, against a breach at any foothold"),
         ("--lure", "L", list, "how valuable a decoy looks, where the goal is 1 (1), or several"),
+        ("--decoy-effort", "E", float, "what taking a decoy costs the attacker (1%% of a goal)"),
         ("--cuts", "N", int, "remove N links, in place of decoys"),
         ("--keep", "LINK|KIND", list, "a link, or a kind of link, that may not be cut"),
         ("--cut-cost", "LINK|KIND=C", list, "what cutting it uses of the N (1)"),
         ("--without", "RESULT", str, "leave out the links that a saved result cuts"),
+    ],
+    "How likely are the attacker's steps?": [
         ("--success", "P", list, "the chance of an uncertain step; several are scenarios: 0.4,0.8"),
         ("--detection", "P", list, "the chance that a failure is detected (0.5), or several"),
+        ("--step-probabilities", "TABLE", list, "step, probability and detection; or several"),
+    ],
+    "How is the file to be read?": [
         (
-            "--step-probabilities",
-            "TABLE",
-            list,
-            "step, probability and detection, or several tables",
+            "--format",
+            "F",
+            str,
+            "log, table, prism, storm, drn, mulval, bloodhound or edges (told from the content)",
         ),
-        ("--decoy-effort", "E", float, "what taking a decoy costs the attacker (1%% of a goal)"),
-        ("--max-states", "N", int, "the most sets of privileges to build (20000)"),
+        (
+            "--column",
+            "ROLE=HEADING",
+            list,
+            "a column's heading or number. A log has state, action, next, unit, time, count, "
+            "leader-reward and leader-cost; a table also probability, reward, cost, outcome and "
+            "done; edges have from, to, kind, probability and detection",
+        ),
+        ("--sheet", "NAME", str, "which sheet of a workbook to read"),
+        ("--encoding", "E", str, "the encoding of text that is not Unicode, such as cp1251"),
+        ("--decimal", "MARK", str, "the decimal mark, . or , (told from the content)"),
+        ("--outcome", "ID", str, "which model to read from a table with an idoutcome column"),
+        (
+            "--reward-structure",
+            "NAME",
+            list,
+            "for PRISM and Storm: a name, a number or none; several add up (the first)",
+        ),
+        ("--max-states", "N", int, "for MulVAL: the most sets of privileges to build (20000)"),
     ],
 }
 
@@ -114,12 +106,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "model",
         metavar="MODEL",
         nargs="+",
-        help="a table (CSV, TSV, xlsx), a PRISM or Storm file, MulVAL's output, or BloodHound's "
-        "zip or JSON, or the folder of one. Several graphs of one network are scenarios",
+        help="a log or a table (CSV, TSV, xlsx, Parquet), a PRISM or Storm file, MulVAL's output, "
+        "BloodHound's zip or JSON, or the folder of one. Several graphs of one network are "
+        "scenarios",
     )
-    parser.add_argument("-o", "--output", metavar="FILE", help="the problem file to write")
-    parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
-    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    group = parser.add_argument_group("What is written and shown?")
+    group.add_argument("-o", "--output", metavar="FILE", help="the problem file to write")
+    group.add_argument("--force", action="store_true", help="replace FILE if it exists")
+    group.add_argument("--details", action="store_true", help="print every assumption and site")
+    group.add_argument("--json", action="store_true", help="print the summary as JSON")
     for title, options in _GROUPS.items():
         group = parser.add_argument_group(title)
         for flag, metavar, kind, text in options:
@@ -149,17 +144,49 @@ def run(args: argparse.Namespace) -> int:
         {"-o": output or None}, filter(None, [*(args.step_probabilities or ()), args.without])
     )
     unnamed = {} if output else {"-o": "the problem file to write"}
-    try:
-        problem = import_model(args.model, **_keywords(args))
-    except MissingOptions as error:
-        raise MissingOptions(error.name, error.options | unnamed, error.hint) from None
-    if unnamed:
-        raise MissingOptions(printable(args.model[0]), unnamed, "")
-    with backed_up(output, is_import):
-        save(problem, output, overwrite=args.force)
-    summary = _summary(problem, output)
-    print(json.dumps(summary, allow_nan=False) if args.json else _as_text(summary))
+    with _held_warnings(is_held=not (args.json or args.details)) as warned:
+        try:
+            problem = import_model(args.model, **_keywords(args))
+        except MissingOptions as error:
+            raise MissingOptions(error.name, error.options | unnamed, error.hint) from None
+        if unnamed:
+            raise MissingOptions(printable(args.model[0]), unnamed, "")
+        with backed_up(output, is_import):
+            save(problem, output, overwrite=args.force)
+    summary = summary_of(problem, output)
+    if args.json:
+        print(json.dumps(summary, allow_nan=False))
+    elif args.details:
+        print(in_full(summary))
+    else:
+        cautions, text = in_short(summary, warned)
+        if cautions:
+            say(cautions)
+        print(text)
     return 0
+
+
+@contextmanager
+def _held_warnings(*, is_held: bool) -> Iterator[list[str]]:
+    """Gather the warnings about the input. If the block fails they are shown, and may say why."""
+    held: list[str] = []
+    show = warnings.showwarning
+
+    def hold(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if is_held and issubclass(category, InputWarning):
+            held.append(str(message))
+        else:
+            show(message, category, *place)
+
+    warnings.showwarning = hold  # type: ignore[assignment]
+    try:
+        yield held
+    except InputError:
+        for message in held:
+            show(message, InputWarning, "", 0)
+        raise
+    finally:
+        warnings.showwarning = show
 
 
 def _keywords(args: argparse.Namespace) -> dict[str, Any]:
@@ -174,7 +201,7 @@ def _keywords(args: argparse.Namespace) -> dict[str, Any]:
                 f"--column {quote(item)}: give each role once, as in --column state=From."
             )
         columns[role] = heading
-    for name in ("success", "detection", "lure"):
+    for name in ("success", "detection", "lure", "tau"):
         keywords[name] = keywords[name] and ",".join(keywords[name]).split(",")
     if keywords["lure"] and len(keywords["lure"]) == 1:
         [keywords["lure"]] = keywords["lure"]
@@ -204,41 +231,3 @@ def _numbers(keyword: str, items: list[str]) -> str | dict[str, str]:
             )
         found[name] = number
     return found
-
-
-def _summary(problem: "Problem", output: str) -> dict[str, Any]:
-    return {
-        "output": output,
-        "states": len(problem.states),
-        "state_action_pairs": problem.table.n_pairs,
-        "sites": [site.name for site in problem.sites],
-        "discount": problem.discount,
-        "horizon": problem.horizon,
-        "budget": problem.budget,
-        "budget_counts": problem.budget_counts,
-        "scenarios": [scenario.name for scenario in problem.scenarios],
-        "notes": list(problem.notes),
-    }
-
-
-def _as_text(summary: dict[str, Any]) -> str:
-    from reward_design.problem.counting import LIMITED
-
-    read, *assumptions = map(printable, summary["notes"])
-    lines = [read, "", "Assumptions, with the options that change them:"]
-    lines += [paragraph(note, "  - ", width=_WIDTH) for note in assumptions]
-    sites = summary["sites"]
-    lines += ["", f"Sites ({len(sites):,}):", *(f"  {printable(s)}" for s in sites[:_SITES_SHOWN])]
-    if len(sites) > _SITES_SHOWN:
-        lines.append(f"  and {len(sites) - _SITES_SHOWN:,} more")
-    horizon = f", horizon {summary['horizon']}" if summary["horizon"] else ""
-    scenarios = f", {len(summary['scenarios']):,} scenarios" if summary["scenarios"] else ""
-    lines += [
-        "",
-        f"Wrote {printable(summary['output'])}: {summary['states']:,} states, "
-        f"{summary['state_action_pairs']:,} state-action pairs, "
-        f"discount {summary['discount']:.10g}{horizon}, "
-        f"budget {summary['budget']:.10g} on {LIMITED[summary['budget_counts']]}{scenarios}.",
-        f"Next: reward-design solve {printable(shlex.quote(summary['output']))}",
-    ]
-    return "\n".join(lines)

@@ -6,6 +6,7 @@ from typing import Any
 
 from reward_design.errors import InputError
 from reward_design.problem import Problem, Site
+from reward_design.problem.counting import as_counts
 from reward_design.problem.grid import grid_sites
 from reward_design.problem.mappings import rows_of, start_of
 from reward_design.problem.objects import plain_objects
@@ -20,11 +21,12 @@ VERSION = 3
 _KEYS = (
     *("version", "discount", "horizon", "budget", "start", "transitions", "sites"),
     *("follower_reward", "leader_reward", "grid", "notes", "scenarios", "objects", "budget_counts"),
-    "tau",
+    *("tau", "observed"),
 )
 _ORDER = (
     *("version", "notes", "discount", "tau", "budget", "budget_counts", "horizon", "start"),
     *("sites", "follower_reward", "leader_reward", "transitions", "grid", "scenarios", "objects"),
+    "observed",
 )
 
 
@@ -39,10 +41,12 @@ def from_document(document: Mapping[str, Any]) -> Problem:
     if keys.get("scenarios"):
         required = [key for key in required if key in ("budget", "sites")]
     given = with_keys(document, "top level", allowed=_KEYS, required=required)
+    if "budget_counts" in given:
+        as_counts(given["budget_counts"])  # a blank here is more likely a slip than the default
     given = {key: value for key, value in given.items() if value is not None and key != "version"}
     if not is_grid:
         return Problem(**given)
-    for key in ("start", "transitions", "objects"):
+    for key in ("start", "transitions", "objects", "observed"):
         if key in given:
             raise InputError(f"{key}: a grid stands in its place. Remove '{key}' or 'grid'.")
     grid = with_keys(
@@ -80,6 +84,8 @@ def to_document(problem: Problem) -> dict[str, Any]:
         "tau": problem.tau,
         "follower_reward": shared.get("follower_reward") or None,
     }
+    if problem.observed:
+        document["observed"] = problem.observed.rows()
     if problem.objects:
         document["objects"] = plain_objects(problem.objects)
     if grid is None or problem.sites != grid_sites(grid):
@@ -105,7 +111,7 @@ def to_document(problem: Problem) -> dict[str, Any]:
 
 def _lowest_version(problem: Problem) -> int:
     has_tau = problem.tau or any(scenario.tau is not None for scenario in problem.scenarios)
-    if has_tau or any(site.step for site in problem.sites):
+    if has_tau or problem.observed or any(site.step for site in problem.sites):
         return 3
     has_new_sites = any(site.whole or site.states for site in problem.sites)
     has_new_keys = problem.scenarios or problem.objects or problem.budget_counts != "amounts"
@@ -127,7 +133,7 @@ def _changed_rows(base: Table, table: Table) -> list[list[Any]] | None:
 def _map_says_it_all(problem: Problem) -> bool:
     """Whether the start and the sites are still those of the map, after any `replace`."""
     grid = problem.grid
-    if grid is None or problem.objects:
+    if grid is None or problem.objects or problem.observed:
         return False
     start = "".join(grid.map).replace("#", "").index("S")
     cells = {site.state for site in grid_sites(grid)}

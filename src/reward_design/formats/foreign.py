@@ -2,7 +2,7 @@
 
 import re
 
-MODEL_SUFFIXES = (".tra", ".pexp", ".drn", ".csv", ".tsv", ".xlsx")
+MODEL_SUFFIXES = (".tra", ".pexp", ".drn", ".csv", ".tsv", ".xlsx", ".parquet")
 """Of the files that are read only by importing them."""
 
 OPENING = 20_000
@@ -25,7 +25,7 @@ _BINARY = (
         "Convert a workbook or a BloodHound collection with `reward-design import`, and unpack "
         "any other archive.",
     ),
-    (rb"PAR1\x15", "a Parquet table", _AS_TABLE),
+    (rb"PAR1\x15", "a Parquet table", "Convert a model or a log with `reward-design import`."),
     (rb"ARROW1\0\0", "an Arrow or Feather table", _AS_TABLE),
     (rb"SQLite format 3\0", "an SQLite database", _AS_TABLE),
     (rb"X\n\0\0\0[\x02\x03]|RDX[23]\n", "R's saved data", _AS_TABLE),
@@ -49,7 +49,12 @@ _TEXT = (
         "BloodHound data",
         "Give its file, zip or folder to `reward-design import`.",
     ),
-    (r'"jani-version"\s*:', "a JANI model", "Build it with Storm, and export it as .drn."),
+    (
+        r"^<(NUMBER OF (NODES|ZONES|LINKS)|END OF METADATA)>",
+        "a road network or its trips in TNTP format",
+        "Export the links as a CSV table with the columns state, action, next, probability and "
+        "cost: a link is an action of its first node, with probability 1.",
+    ),
     (
         r"^module\s+\w+\s*($|//|=)|^endmodule\b",
         "the PRISM language",
@@ -84,6 +89,8 @@ def foreign_bytes(data: bytes) -> str | None:
 
 def foreign_text(text: str) -> str | None:
     """The same for text."""
+    if text[:OPENING].lstrip().startswith("{") and re.search(r'"jani-version"\s*:', text):
+        return JANI  # its keys come in any order, so that one may be far down
     lines = (line.strip() for line in text[:OPENING].split("\n"))
     opening = "\n".join(line for line in lines if line and not line.startswith(("#", "//")))
     found = (_refusal(*words) for mark, *words in _TEXT if re.search(mark, opening, re.MULTILINE))
@@ -102,3 +109,6 @@ def foreign_zip(parts: list[str]) -> str | None:
 
 def _refusal(what: str, remedy: str) -> str:
     return f"this is {what}, which is not read here. {remedy}"
+
+
+JANI = _refusal("a JANI model", "Build it with Storm, and export it as .drn.")

@@ -40,7 +40,7 @@ class _Writer:
         """The items of a list or mapping, each on one line."""
         if isinstance(value, dict):
             return [f"{self._key(key)}: {self.inline(item)}" for key, item in value.items()]
-        if isinstance(value[0], list):
+        if isinstance(value[0], list) and len(value[0]) == 4:
             return [
                 f"[{_quoted(s)}, {_quoted(a)}, {'null' if n is None else _quoted(n)}, {p!r}]"
                 for s, a, n, p in value

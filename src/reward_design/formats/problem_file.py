@@ -11,7 +11,7 @@ from reward_design import examples
 from reward_design.errors import InputError, suggest
 from reward_design.formats import layout
 from reward_design.formats.document import from_document, to_document
-from reward_design.formats.foreign import MODEL_SUFFIXES, OPENING, foreign_text
+from reward_design.formats.foreign import JANI, MODEL_SUFFIXES, OPENING, foreign_text
 from reward_design.formats.packing import unpacked_name
 from reward_design.formats.syntax import check_depth, parse
 from reward_design.formats.text import MAX_BYTES, FilePath, label, read_text, write_atomically
@@ -56,6 +56,8 @@ def _as_problem(document: object, where: str) -> Problem:
         raise InputError(f"{where}: the file is empty.")
     if not isinstance(document, dict):
         raise InputError(f"{where}: {_NOT_A_PROBLEM}")
+    if "jani-version" in document:
+        raise InputError(f"{where}: {JANI}")
     try:
         return from_document(document)
     except InputError as error:

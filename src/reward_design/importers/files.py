@@ -1,25 +1,29 @@
 """Import a model from files."""
 
-import os
+import itertools
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from reward_design.errors import InputError, counted, quote, some
 from reward_design.formats.combining import scenario_names
 from reward_design.formats.problem_file import collector_paused
-from reward_design.formats.text import FilePath, label, read_bytes
+from reward_design.formats.text import FilePath, label
 from reward_design.importers.attack.edge_table import edge_layout, read_edges
 from reward_design.importers.attack.network import network_problem
 from reward_design.importers.attack.terms import Chances, StepTable, as_terms
-from reward_design.importers.bloodhound.reading import is_bloodhound, read_networks
+from reward_design.importers.bloodhound.reading import read_networks
 from reward_design.importers.checkers.drn import read_drn
 from reward_design.importers.checkers.explicit import read_explicit
+from reward_design.importers.logs.estimate import estimate
+from reward_design.importers.logs.layout import log_layout
+from reward_design.importers.logs.tally import BLOCK, tally
 from reward_design.importers.mulval.decoys import mulval_problem, summary
-from reward_design.importers.mulval.forms import graph_file, read_graph
+from reward_design.importers.mulval.forms import read_graph
+from reward_design.importers.opening import FORMATS, Hints, open_all
 from reward_design.importers.pose import pose
 from reward_design.importers.process import Process
-from reward_design.importers.recognise import model_in, recognise
 from reward_design.importers.settings import (
     Names,
     Settings,
@@ -28,14 +32,17 @@ from reward_design.importers.settings import (
     as_names,
     as_settings,
     flag,
-    with_terms,
+    site_terms,
+    with_tolls,
 )
 from reward_design.importers.source import Reader, Source
-from reward_design.importers.tables.cells import Layout, Table, read_delimited
+from reward_design.importers.starts import Starts, weighted
+from reward_design.importers.tables.cells import Layout, Table
+from reward_design.importers.tables.reading import Content, blocks_of
 from reward_design.importers.tables.transitions import outcomes, read_transitions, transition_layout
-from reward_design.importers.tables.workbook import is_workbook, read_workbook
+from reward_design.importers.temperatures import TAU_PURPOSE, as_taus
 from reward_design.problem import Problem
-from reward_design.problem.values import Name, as_list, as_name, describe, is_list, unknown
+from reward_design.problem.values import Name, as_name, unknown
 
 if TYPE_CHECKING:
     from reward_design.results import Solution
@@ -52,23 +59,26 @@ _ATTACK = (
     "without",
     "keep",
     "cut_cost",
+    "goal_reward",
 )
-_PROCESS = ("costs", "tolls", "site_max", "site_cost", "leader_reward", "budget_counts")
-_FORMATS = {
-    "table": ("a transition table", {"columns", "outcome", "sheet", "decimal", *_PROCESS}),
-    "prism": ("a PRISM explicit model", {"reward_structure", *_PROCESS}),
-    "storm": ("a Storm explicit model", {"reward_structure", *_PROCESS}),
-    "drn": ("a Storm DRN model", {"reward_structure", *_PROCESS}),
-    "mulval": ("a MulVAL attack graph", {*_ATTACK, "max_states"}),
-    "bloodhound": ("BloodHound data", {*_ATTACK}),
-    "edges": ("a table of edges", {*_ATTACK, "columns", "sheet"}),
+_PAYMENTS = ("tolls", "site_max", "site_cost", "leader_reward", "budget_counts", "tau")
+_PROCESS = ("costs", "goal_reward", *_PAYMENTS)
+_OPTIONS = {
+    "table": {"columns", "outcome", "sheet", "decimal", *_PROCESS},
+    "log": {"columns", "sheet", "decimal", *_PAYMENTS},
+    "prism": {"reward_structure", *_PROCESS},
+    "storm": {"reward_structure", *_PROCESS},
+    "drn": {"reward_structure", *_PROCESS},
+    "mulval": {*_ATTACK, "max_states"},
+    "bloodhound": {*_ATTACK},
+    "edges": {*_ATTACK, "columns", "sheet"},
 }
-"""What each format is called, and the options that only some formats take."""
+"""The options that only some formats take."""
 
 
 @collector_paused()
 def import_model(
-    path: FilePath | Iterable[FilePath],
+    path: FilePath | Iterable[FilePath] | Any,
     *,
     format: str | None = None,
     discount: float | None = None,
@@ -101,20 +111,23 @@ def import_model(
     without: "FilePath | Solution | None" = None,
     keep: Names | None = None,
     cut_cost: Mapping[str, float] | None = None,
+    tau: float | Iterable[float] | None = None,
 ) -> Problem:
-    """Read a transition table, a PRISM or Storm model or an attack graph as a problem.
+    """Read a log, a transition table, a PRISM or Storm model or an attack graph as a problem.
 
+    A log has rows of state, action and next state, or of unit, time, state and action.
+    Wherever states are named, a pattern such as `north-*` stands for all that fit.
     An attack graph is MulVAL's output, BloodHound's data or a table of edges.
     The problem's `notes` list every assumption, with the command's option that changes it.
     One `InputError` names all the options that are still needed; an attack graph needs none.
 
     Args:
-        path: A file, or a folder that holds one model. Several attack graphs of one network
-            become scenarios.
-        format: "table", "prism", "storm", "drn", "mulval", "bloodhound" or "edges". By default
-            the content decides.
+        path: A file, a folder that holds one model, or a pandas or Polars DataFrame. Several
+            attack graphs of one network become scenarios.
+        format: "table", "log", "prism", "storm", "drn", "mulval", "bloodhound" or "edges". By
+            default the content decides.
         discount: From 0 to 1. With a `horizon` it defaults to 1.
-        start: A state or label, several that are equally likely, or a mapping to probabilities.
+        start: A state or label, several that are equally likely, or a mapping to weights.
         sites: States, labels or `Site` objects. In an attack graph, what to put decoys beside.
         goals: States, labels or objects that end the run. In an attack graph, a mapping gives
             each its own worth.
@@ -130,6 +143,7 @@ def import_model(
         encoding: The encoding of text that is not Unicode, such as "cp1251".
         columns: For a table, a heading or a number from 1 for any of the roles state, action,
             next, probability, reward, cost, leader-reward, leader-cost, outcome and done. For
+            a log: state, action, next, unit, time, count, leader-reward and leader-cost. For
             edges: from, to, kind, probability, detection, from-kind and to-kind.
         outcome: For a table with an `idoutcome` column, the model to read.
         sheet: For a workbook, the sheet to read.
@@ -150,21 +164,26 @@ def import_model(
         without: The result of a problem of cuts, or its file: those links are left out.
         keep: Links, or kinds of link, that may not be cut.
         cut_cost: What cutting a link, or one of a kind, uses of `cuts`, by name. By default 1.
+        tau: The one-off bonus that multiplies the odds of a choice by e. A log needs it, and
+            cannot tell it. Several become scenarios.
     """
-    sites = with_terms(sites, tolls, site_max, site_cost)
+    sites = with_tolls(sites, tolls)
     aims: dict[str, Any] = {"leader_reward": leader_reward, "budget_counts": budget_counts}
     settings = as_settings(
         discount, start, sites, goals, goal_reward, budget, horizon, costs, command=True, **aims
     )
-    if format is not None and format not in list(_FORMATS):
-        raise unknown("format", str(format), _FORMATS, "--format")
+    settings = replace(settings, taus=as_taus(tau), site_terms=site_terms(site_max, site_cost))
+    if format is not None and format not in list(FORMATS):
+        raise unknown("format", str(format), FORMATS, "--format")
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal: expected a point or a comma, not {quote(decimal)}.")
     reader = Reader(encoding, [])
     # A table that the options treat as one of transitions is one, whatever headings it lacks.
     is_graph = decoys is not None or cuts is not None
-    edges = True if is_graph else False if columns or budget is not None else None
-    paths, contents, format = _open_all(_as_paths(path), reader, format, edges)
+    is_process = columns or budget is not None or settings.taus
+    edges = True if is_graph else False if is_process else None
+    hints = Hints(format, edges, columns or {}, sheet, bool(settings.taus))
+    paths, contents, format = open_all(path, reader, hints)
     name = " and ".join(map(label, paths[:2])) + (" and more" if len(paths) > 2 else "")
     attack: dict[str, Any] = {
         "decoys": decoys,
@@ -181,6 +200,8 @@ def import_model(
         name,
         format,
         costs=costs or None,
+        goal_reward=goal_reward,
+        tau=tau,
         tolls=tolls or None,
         site_max=site_max,
         site_cost=site_cost,
@@ -192,13 +213,14 @@ def import_model(
         max_states=max_states,
         **attack,
     )
-    if "tolls" not in _FORMATS[format][1] and any(site.states for site in settings.sites):
-        raise InputError(f"{name} is {_FORMATS[format][0]}, whose sites have one state each.")
+    if "tolls" not in _OPTIONS[format] and any(site.states for site in settings.sites):
+        raise InputError(f"{name} is {FORMATS[format]}, whose sites have one state each.")
     titles = scenario_names(paths)
     if format == "mulval":
+        settings = replace(settings, start=weighted(settings.start, lambda _: False))
         terms = as_terms(settings, has_start=True, **attack)
         graphs = [read_graph(source, reader) for source in contents if isinstance(source, Source)]
-        reader.notes.insert(0, _heading(paths, _FORMATS[format][0], summary(graphs[0])))
+        reader.notes.insert(0, _heading(paths, FORMATS[format], summary(graphs[0])))
         graph_of = dict(zip(titles, graphs, strict=True))
         return mulval_problem(name, graph_of, terms, reader, max_states)
     if format in ("bloodhound", "edges"):
@@ -209,17 +231,22 @@ def import_model(
             layout = edge_layout(columns or {})
             tables = [_cells(p, c, layout, sheet) for p, c in zip(paths, contents, strict=True)]
             networks = dict(zip(titles, read_edges(tables, decimal, reader.notes), strict=True))
-            what, sizes = _FORMATS[format][0], counted(len(tables[0].lines), "edge")
+            what, sizes = FORMATS[format], counted(len(tables[0].lines), "edge")
         reader.notes.insert(0, _heading(paths, what, sizes))
+        known = {one for network in networks.values() for one in network.names}
+        settings = replace(settings, start=weighted(settings.start, known.__contains__))
+        terms = replace(terms, settings=settings)
         return network_problem(name, networks, terms, reader)
     if len(paths) > 1 or settings.worths:
         asked = "several files" if len(paths) > 1 else "goals of different worths"
         raise InputError(
-            f"{label(paths[0])} is {_FORMATS[format][0]}, and only attack graphs take {asked}. "
+            f"{label(paths[0])} is {FORMATS[format]}, and only attack graphs take {asked}. "
             "Import one model at a time, and give its goals as names."
         )
     [content] = contents
-    if isinstance(content, bytes) or format == "table":
+    if format == "log":
+        process, rows = _log(name, content, settings, hints, decimal)
+    elif format == "table" or not isinstance(content, Source):
         process = _table(paths[0], content, settings, columns or {}, outcome, sheet, decimal)
     else:
         structures = as_names(reward_structure, "--reward-structure")
@@ -228,7 +255,9 @@ def import_model(
         else:
             process = read_explicit(content, reader, storm=format == "storm", structures=structures)
     sizes = f"{counted(len(process.states), 'state')}, {counted(process.matrix.nnz, 'transition')}"
-    process.notes[:0] = [_heading(paths, _FORMATS[format][0], sizes), *reader.notes]
+    if format == "log":
+        sizes = f"{counted(rows, 'row')}, {sizes}"
+    process.notes[:0] = [_heading(paths, FORMATS[format], sizes), *reader.notes]
     return pose(name, process, settings)
 
 
@@ -237,50 +266,8 @@ def _heading(paths: list[Path], what: str, sizes: str) -> str:
     return f"Read {label(paths[0].name or paths[0])}{others} as {what} with {sizes} (--format)."
 
 
-def _as_paths(given: object) -> list[Path]:
-    paths: list[Any] = as_list(given, "path", "paths") if is_list(given) else [given]
-    for path in paths or [given]:
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"expected the path of a model, but found {describe(path)}.")
-    return list(map(Path, paths))
-
-
-def _open_all(
-    paths: list[Path], reader: Reader, format: str | None, edges: bool | None
-) -> tuple[list[Path], list[Source | bytes], str]:
-    """The files, the text or workbook of each unless it is to be streamed, and their one format.
-
-    `edges` says whether a table is expected to be one of edges, if the options tell.
-    """
-    files, contents, formats = [], list[Source | bytes](), []
-    for path in paths:
-        is_folder = os.path.isdir(path)
-        if os.path.exists(path) and (
-            format == "bloodhound"
-            or (not format and not (is_folder and graph_file(path)) and is_bloodhound(path, reader))
-        ):
-            files.append(path)
-            formats.append("bloodhound")
-            continue
-        files.append(path := model_in(path) if is_folder else path)
-        data = read_bytes(path)
-        if is_workbook(data) and format in (None, "table", "edges"):
-            contents.append(data)
-            formats.append(format or ("edges" if edges else "table"))
-            continue
-        contents.append(source := reader.open(path, data))
-        formats.append(format or recognise(source, edges=edges))
-    for path, other in zip(files, formats, strict=True):
-        if other != formats[0]:
-            raise InputError(
-                f"{label(path)} is {_FORMATS[other][0]}, but {label(files[0])} is "
-                f"{_FORMATS[formats[0]][0]}. Import files of one format together."
-            )
-    return files, contents, formats[0]
-
-
 def _check_options(name: str, format: str, **options: Any) -> None:
-    kind, allowed = _FORMATS[format]
+    kind, allowed = FORMATS[format], _OPTIONS[format]
     idle = [flag(key) for key, value in options.items() if value is not None and key not in allowed]
     if idle:
         raise InputError(
@@ -289,17 +276,27 @@ def _check_options(name: str, format: str, **options: Any) -> None:
         )
 
 
-def _cells(path: Path, content: Source | bytes, layout: Layout, sheet: str | None) -> Table:
-    if isinstance(content, bytes):
-        return read_workbook(label(path), content, layout, sheet)
-    if sheet is not None:
-        raise InputError(f"{label(path)} is text and has no sheets. Leave out --sheet.")
-    return read_delimited(content, layout)
+def _cells(path: Path, content: Content, layout: Layout, sheet: str | None) -> Table:
+    return next(blocks_of(label(path), content, layout, sheet))
+
+
+def _log(
+    name: str, content: Content, settings: Settings, hints: Hints, decimal: str | None
+) -> tuple[Process, int]:
+    """What the log shows, and its number of rows."""
+    blocks = blocks_of(name, content, log_layout(hints.columns), hints.sheet, BLOCK)
+    first = next(blocks)
+    unknown_tau = {} if settings.taus else {"tau": TAU_PURPOSE}
+    states = list(dict.fromkeys(filter(None, first.columns["state"].values)))
+    read_as = f"{name}, a log since it has no probability column,"
+    settings.require(read_as, known=["start"], also=unknown_tau, choices=states)
+    counts = tally(itertools.chain([first], blocks), decimal)
+    return estimate(counts), counts.rows
 
 
 def _table(
     path: Path,
-    content: Source | bytes,
+    content: Content,
     settings: Settings,
     columns: Mapping[str, Name],
     outcome: Name | None,
@@ -314,4 +311,5 @@ def _table(
         states = list(dict.fromkeys(table.columns["state"].values))
         settings.require(label(path), also={"outcome": purpose}, choices=states)
     chosen = None if outcome is None else as_name(outcome, "--outcome")
-    return read_transitions(table, layout, outcome=chosen, decimal=decimal, starts=settings.start)
+    starts = Starts(settings.start)
+    return read_transitions(table, layout, outcome=chosen, decimal=decimal, starts=starts)

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from reward_design.arrays import Floats, Ints
+from reward_design.arrays import Bools, Floats, Ints
 from reward_design.errors import InputError, quote, some
+from reward_design.importers.patterns import is_pattern, matching
 from reward_design.importers.process import TERMINATED, Process
-from reward_design.importers.settings import Settings
+from reward_design.importers.settings import Settings, flag
 from reward_design.importers.wording import caution
 from reward_design.problem import Site
 from reward_design.problem.values import as_number, by_name, unknown
@@ -26,9 +27,11 @@ class Offers:
         settings: Settings,
         notes: list[str],
         find: Callable[[str, str], Sequence[int]],
+        goals: Bools,
     ) -> None:
         self._process, self._settings, self._notes, self._find = process, settings, notes, find
         self._option, self._names = settings.option, {*process.states}
+        self._goals = goals
 
     def _parted(self, text: str) -> tuple[str, str | None]:
         """`STATE:ACTION`, unless that is a state's own name."""
@@ -43,17 +46,8 @@ class Offers:
         return name and self._process.action_names.get(name, name)
 
     def sites(self) -> list[Site]:
-        sites = []
-        for site in self._settings.sites:
-            state, action = (site.state, site.action) if site.action else self._parted(site.state)
-            names = site.states or self._joined(state)
-            action = self._action(site.action if site.states else action)
-            found = (s for name in names or [state] for s in self._find(name, "sites"))
-            states = [self._process.states[s] for s in dict.fromkeys(found)]
-            if names:
-                sites.append(replace(site, state=states[0], states=tuple(states), action=action))
-            else:
-                sites += self._each(replace(site, state=state, action=action), states)
+        groups = {site.name: self._spread(site) for site in self._settings.sites}
+        sites = with_terms(groups, self._settings.site_terms)
         self.check_copies((s for site in sites if not site.action for s in site.places), "sites")
         unlimited = [site.name for site in sites if site.effect < 0 and site.max is None]
         if unlimited and self._settings.budget_counts == "payout":
@@ -63,6 +57,45 @@ class Offers:
                 f"for {some(unlimited)} ({self._option('site_max')}).",
             )
         return sites
+
+    def _spread(self, site: Site) -> list[Site]:
+        """The sites that one option stands for."""
+        state, action = (site.state, site.action) if site.action else self._parted(site.state)
+        names = site.states or self._joined(state)
+        action = self._action(site.action if site.states else action)
+        found = (s for name in names or [state] for s in self._offering(name, action))
+        states = [self._process.states[s] for s in dict.fromkeys(found)]
+        if names:
+            return [replace(site, state=states[0], states=tuple(states), action=action)]
+        site = replace(site, state=state, action=action)
+        if not self._is_pattern(state):
+            return self._each(site, states)
+        before, pattern, after = site.name.rpartition(state)
+        return [
+            replace(site, state=s, name=before + s + after if pattern else f"{site.name}[{s}]")
+            for s in states
+        ]
+
+    def _is_pattern(self, name: str) -> bool:
+        return is_pattern(name) and name not in self._names and name not in self._process.labels
+
+    def _offering(self, name: str, action: str | None) -> Sequence[int]:
+        """The states that a name stands for. A pattern passes over those without the action."""
+        found, process = self._find(name, "sites"), self._process
+        if action is None or not self._is_pattern(name):
+            return found
+        actions = np.array(process.pair_actions, object)
+        fits = np.isin(process.pair_states, found) & ~self._goals[process.pair_states]
+        having = process.pair_states[fits & (actions == action)].tolist()
+        if not having:
+            where = f"{self._option('sites')}, states {quote(name)}"
+            raise unknown("action", action, dict.fromkeys(actions[fits]), where)
+        if len(having) < len(found):
+            self._notes.append(
+                f"Of the {len(found):,} states that fit {quote(name)}, the {len(having):,} with "
+                f"the action {quote(action)} take a payment for it ({self._option('sites')})."
+            )
+        return having
 
     def check_copies(self, states: Iterable[str], keyword: str) -> None:
         """Warn where an option names a state, but not its copy at which the run ends."""
@@ -153,3 +186,23 @@ class Offers:
         if table.ndim == 1:
             return table[row]
         return np.where(column < 0, table.mean(axis=1)[row], table[row, column])
+
+
+def with_terms(
+    groups: Mapping[str, list[Site]], terms: Mapping[str, Mapping[str, float]]
+) -> list[Site]:
+    """The sites, each with the last max and cost that name it, or its group, or fit its name."""
+    sites = [site for group in groups.values() for site in group]
+    names = [site.name for site in sites]
+    named = {name: [k] for k, name in enumerate(names)}
+    positions = iter(range(len(sites)))
+    named |= {name: [next(positions) for _ in group] for name, group in groups.items()}
+    for key, numbers in terms.items():
+        for name, number in numbers.items():
+            found = None if name == "*" else named.get(name)
+            if not (found := found or matching(name, names)):
+                raise unknown("site", name, named, flag(f"site_{key}"))
+            change: dict[str, Any] = {key: number}
+            for k in found:
+                sites[k] = replace(sites[k], **change)
+    return sites

@@ -8,8 +8,11 @@ from scipy import sparse
 
 from reward_design.errors import InputError, counted, quote, some
 from reward_design.importers.offers import Offers
+from reward_design.importers.patterns import is_pattern, matching
 from reward_design.importers.process import Process
 from reward_design.importers.settings import Settings
+from reward_design.importers.starts import weighted
+from reward_design.importers.temperatures import with_taus
 from reward_design.importers.wording import caution, note_lost_leader
 from reward_design.problem import Problem
 from reward_design.problem.strays import strays
@@ -27,6 +30,12 @@ def pose(name: str, process: Process, settings: Settings) -> Problem:
     settings.require(name, known=known, choices=[*labels, *process.states])
     try:
         problem = _Poser(process, settings).problem()
+        if observed := process.observed:  # a goal's rows are dropped
+            is_kept = observed.located(problem.table)[0] >= 0
+            if not is_kept.any():
+                raise InputError("every state of the log is a goal, so no choice is left.")
+            problem = problem.replace(observed=observed.only(is_kept))
+        problem = with_taus(problem, settings.taus)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     notes = list(problem.notes)
@@ -48,7 +57,7 @@ class _Poser:
         goals = np.zeros(len(process.states), bool)
         for goal in settings.goals:
             goals[list(self.find(goal, "goals"))] = True
-        offers = Offers(process, settings, self.notes, self.find)
+        offers = Offers(process, settings, self.notes, self.find, goals)
         discount, start, sites = self.discount(), self.start(), offers.sites()
         offers.check_copies((process.states[s] for s in np.flatnonzero(goals).tolist()), "goals")
         kept = np.flatnonzero(~goals[process.pair_states])
@@ -98,12 +107,32 @@ class _Poser:
                     f"{self.option(keyword)}: no state has the label {quote(name)}. Choose another."
                 )
             return process.labels[name]
+        if is_pattern(name):
+            return self.fitting(name, keyword)
         if process.lookup and (states := process.lookup(name)):
             return states
         if process.labels:
             error = unknown("state or label", name, list(process.labels), self.option(keyword))
             raise InputError(f"{error} The states are 0 to {len(process.states) - 1}.")
         raise unknown("state", name, process.states, self.option(keyword))
+
+    def fitting(self, pattern: str, keyword: str) -> list[int]:
+        states, labels = self.process.states, list(self.process.labels)
+        found = matching(pattern, states) or sorted(
+            {s for k in matching(pattern, labels) for s in self.process.labels[labels[k]]}
+        )
+        if not found:
+            raise InputError(
+                f"{self.option(keyword)}: no state fits the pattern {quote(pattern)}. The states "
+                f"go by {some([*labels, *states])}."
+            )
+        return found
+
+    def is_known(self, name: str) -> bool:
+        try:
+            return bool(self.find(name, "start"))
+        except InputError:
+            return False
 
     def discount(self) -> float:
         if self.settings.discount is not None:
@@ -123,15 +152,17 @@ class _Poser:
         if self.process.start and not self.settings.start:
             shares.update(self.process.start)
         else:
-            for name, share in (self.settings.start or {"init": 1}).items():
+            for name, share in (
+                weighted(self.settings.start, self.is_known) or {"init": 1}
+            ).items():
                 states = self.find(name, "start")
                 for state in states:
                     shares[self.process.states[state]] += share / len(states)
         if not self.settings.start or len(shares) > 1:
             spread = ", each equally likely" if len(shares) > 1 == len(set(shares.values())) else ""
-            self.notes.append(
-                f"The run starts in {some(list(shares))}{spread} ({self.option('start')})."
-            )
+            where = "" if self.settings.start else self.process.start_is
+            where = where or f"in {some(list(shares))}{spread}"
+            self.notes.append(f"The run starts {where} ({self.option('start')}).")
         return dict(shares)
 
     def goal_reward(self, n_goals: int, *, paid: bool) -> float:
@@ -147,12 +178,14 @@ class _Poser:
             self.notes.append(
                 f"The model's rewards are costs, so their sign is changed ({self.option('costs')})."
             )
-        elif paid:
+        elif paid and not self.process.observed:
             self.notes.append(
                 f"The follower wants as much reward as it can get ({self.option('costs')} "
                 "reverses the sign)."
             )
-        if n_goals:
+        if n_goals and self.process.observed:
+            self.notes.append(f"A goal ({counted(n_goals, 'state')}) ends the run.")
+        elif n_goals:
             self.notes.append(
                 f"A goal ({counted(n_goals, 'state')}) ends the run and pays {reward:g} in place "
                 f"of the model's reward there ({self.option('goal_reward')})."

@@ -1,6 +1,6 @@
 """What every reader returns: a decision process that is not yet a design problem."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 from reward_design.arrays import Bools, Floats, Ints, Sparse
 from reward_design.errors import InputError, counted, quote, some
 from reward_design.problem.assemble import MOST_RESCALED
+from reward_design.problem.observed import Observed
 from reward_design.problem.values import LARGEST
 
 END = -1
@@ -36,6 +37,8 @@ class Process:
     has_costs: bool = False
     """Whether the model itself says that its rewards are costs, and a note has said so."""
     start: dict[str, float] | None = None
+    start_is: str = ""
+    """For a note, what its own start stands for, as in "where the log's units do"."""
     discount: float | None = None
     labels: dict[str, Sequence[int]] = field(default_factory=dict)
     lookup: Callable[[str], Sequence[int]] | None = None
@@ -47,6 +50,8 @@ class Process:
     """The name of each action that is also known by its number."""
     numbered: Sequence[str] = ()
     """The states by number, if `states` has other names for them."""
+    observed: Observed | None = None
+    """For a log, whose `rewards` are then those for a tau of 1."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ class Transitions:
     leader: Floats | None = None
 
 
-def terminate(rows: Transitions, final: Bools, starts: Collection[str]) -> Transitions:
+def terminate(rows: Transitions, final: Bools, starts: Container[str]) -> Transitions:
     """End the run on arrival by the `final` transitions, whatever is listed after them.
 
     The state of arrival is still visited, so that it can be a site. It loses its actions, or gains

@@ -37,17 +37,16 @@ def recognise(source: Source, *, edges: bool | None = None) -> str:
     if refusal := foreign_text(source.text):
         raise source.error(top, refusal)
     path = unpacked(source.path)
-    if re.match(r"<[?!a-zA-Z]", first):
+    if re.match(r"<([?!]|[a-zA-Z][\w:.-]*(\s*/?>|\s+[\w:.-]+\s*=|$))", first):
         return "mulval"
     if any(re.match(r"@(type|value_type|parameters)\b", text) for _, text in lines):
         return "drn"
     texts = [text for _, text in lines]
     if re.search(r"\A\{|^(transitions|grid):", "\n".join(texts), re.MULTILINE):
-        raise source.error(
-            top,
-            "this is JSON or YAML, not a model to import. A problem file goes straight to "
-            "`reward-design solve`.",
-        )
+        remedy = "Export the transitions or the log as a CSV table."
+        if re.search(r'\b(transitions|grid|budget)"?\s*:', source.text):
+            remedy = "A problem file goes straight to `reward-design solve`."
+        raise source.error(top, f"this is JSON or YAML, not a model to import. {remedy}")
     if looks_like_graph(texts) or (
         path.name.lower() in ("vertices.csv", "arcs.csv") and re.match(r'"?\d', first)
     ):

@@ -1,12 +1,13 @@
 """The options that every import shares, and naming those that are still missing."""
 
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from reward_design.errors import InputError, quote, some
 from reward_design.problem.site import Site, SiteLike, as_sites
-from reward_design.problem.values import Name, as_name, as_number, by_name, is_list, unknown
+from reward_design.problem.values import Name, as_name, as_number, by_name, is_list
 
 Names: TypeAlias = Name | Iterable[Name]
 Start: TypeAlias = Names | Mapping[Any, float]
@@ -16,7 +17,7 @@ _FLAGS = {"sites": "--site", "goals": "--goal", "columns": "--column", "tolls": 
 _PURPOSES = {
     "discount": "the discount factor, from 0 to 1",
     "start": "where the run starts",
-    "sites": "a state that can take reward, once for each",
+    "sites": "a state that can take reward, once for each, or '*:ACTION'",
     "budget": "the total of the amounts that the sites may offer per use",
 }
 
@@ -34,7 +35,12 @@ class MissingOptions(InputError):
         self.name, self.options, self.hint = name, options, hint
 
     def __str__(self) -> str:
-        lines = [f"  {option:<11} {purpose}" for option, purpose in self.options.items()]
+        lines = [
+            textwrap.fill(
+                purpose, 80, initial_indent=f"  {option:<11} ", subsequent_indent=" " * 14
+            )
+            for option, purpose in self.options.items()
+        ]
         return "\n".join([f"{self.name} needs more options:", *lines, self.hint]).strip()
 
 
@@ -55,6 +61,8 @@ class Settings:
     """Whether there is a command for this import, whose options the notes should name."""
     leader_reward: Any = None
     budget_counts: Any = "amounts"
+    taus: Sequence[float] = ()
+    site_terms: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     def option(self, keyword: str) -> str:
         return flag(keyword) if self.command else f"{keyword}="
@@ -120,36 +128,34 @@ def as_settings(
     )
 
 
-def with_terms(sites: Sites, tolls: Sites, caps: object, costs: object) -> list[Site]:
-    """The sites and the charging sites, with a max and a cost for those that are named, or all."""
+def with_tolls(sites: Sites, tolls: Sites) -> list[Site]:
+    """The sites that pay, and those that charge."""
     paying, charging = as_sites(_listed(sites)), as_sites(_listed(tolls))
     names = {site.name for site in paying}
-    found = [
+    return [
         *paying,
         *(
             replace(s, effect=-1, name=f"toll {s.name}" if s.name in names else s.name)
             for s in charging
         ),
     ]
+
+
+def site_terms(caps: object, costs: object) -> dict[str, dict[str, float]]:
+    """The sites' max and their cost, each by name or pattern. One number is for `*`."""
+    terms = {}
     for key, given in (("max", caps), ("cost", costs)):
-        option, known = flag(f"site_{key}"), [site.name for site in found]
-        terms = (
-            by_name(given, option) if isinstance(given, Mapping) else dict.fromkeys(known, given)
-        )
-        for name in terms.keys() - known:
-            raise unknown("site", name, known, option)
-        for k, site in enumerate(found):
-            if (term := terms.get(site.name)) is not None:
-                change: dict[str, Any] = {key: as_number(term, option, low=0)}
-                found[k] = replace(site, **change)
-    return found
+        option = flag(f"site_{key}")
+        named = by_name(given, option) if isinstance(given, Mapping) else {"*": given}
+        terms[key] = {k: as_number(v, option, low=0) for k, v in named.items() if v is not None}
+    return terms
 
 
 def as_names(value: object, where: str) -> list[str]:
     """One name or several, as a list without a repeat."""
     names = [as_name(item, where) for item in _listed(value)]
     if len(set(names)) < len(names):
-        hint = " For probabilities, give a mapping from states." if where == "start" else ""
+        hint = " For weights, write NAME=WEIGHT." if where == "start" else ""
         raise InputError(f"{where}: a name is repeated among {some(names)}. Keep one.{hint}")
     return names
 

@@ -78,7 +78,7 @@ class Reader:
                 f"{place(label(path), MOST_LINES + 1)}: a file may have {MOST_LINES:,} lines at "
                 "most. Build a model this large in Python, with Problem.from_arrays."
             )
-        return Source(path, unicodedata.normalize("NFC", text.replace("\u00a0", " ")))
+        return Source(path, tidied(text))
 
     def _decode(self, path: Path, data: bytes) -> str:
         declared = _DECLARED_ENCODING.match(data[:200])
@@ -97,12 +97,20 @@ class Reader:
             text = decode(data, label(path), encoding="cp1252")
         except InputError:
             raise undecided from None
-        caution(
-            self.notes,
-            f"{label(path.name)} is not UTF-8, and is read as Western European (cp1252). "
-            "If names look wrong, give its encoding (--encoding).",
-        )
+        caution(self.notes, guessed_encoding(path))
         return text
+
+
+def tidied(text: str) -> str:
+    """With one spelling for each accented letter and for a space."""
+    return unicodedata.normalize("NFC", text.replace("\u00a0", " "))
+
+
+def guessed_encoding(path: Path) -> str:
+    return (
+        f"{label(path.name)} is not UTF-8, and is read as Western European (cp1252). "
+        "If names look wrong, give its encoding (--encoding)."
+    )
 
 
 def unpacked(path: Path) -> Path:

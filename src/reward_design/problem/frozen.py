@@ -1,7 +1,7 @@
 """Containers that cannot be changed."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,10 @@ class FrozenMap(Mapping[K, V]):
 
     def __len__(self) -> int:
         return len(self._items)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        """The values, in order. NumPy would otherwise take the keys."""
+        return np.array(list(self._items.values()), dtype)
 
     def __hash__(self) -> int:
         return hash(frozenset(self._items.items()))

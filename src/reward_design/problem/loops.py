@@ -179,7 +179,9 @@ class _Check:
     def _refuse(self, uses: Floats, x: Floats) -> None:
         paid = uses @ self._model.sites * x
         cause, remedy = "costs nothing, or next to nothing", f"Give it a cost, {_REMEDY}"
-        if (paid > 0).any():
+        if uses @ self._model.reward > _threshold(self._model):
+            cause = "gains the follower something on every round"
+        elif (paid > 0).any():
             k = int(paid.argmax())
             uses = uses * self._model.sites[:, [k]].toarray().ravel()
             others = " and others are funded" if np.count_nonzero(paid > 0) > 1 else ""

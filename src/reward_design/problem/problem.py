@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from reward_design.errors import InputError, counted, printable
 from reward_design.problem.counting import LIMITED, Counts, as_counts
+from reward_design.problem.exported import Arrays, exported
 from reward_design.problem.grid import Grid, grid_sites, table_from_grid
 from reward_design.problem.mappings import start_of
 from reward_design.problem.matrices import table_from_arrays
 from reward_design.problem.model import Model, stacked
 from reward_design.problem.objects import NO_OBJECTS, Identity, as_objects
+from reward_design.problem.observed import Observed, as_observed
 from reward_design.problem.payoffs import IN_TABLE, payoffs_of, with_payoffs
 from reward_design.problem.reduction import build_model
 from reward_design.problem.rows import table_from_rows
@@ -41,6 +43,7 @@ from reward_design.problem.values import (
     as_text,
     by_name,
     describe,
+    unknown,
     with_keys,
 )
 
@@ -88,6 +91,8 @@ class Problem:
     """In a decoy problem, the `id` and `kind` of what each state or site stands for."""
     tau: float | None = None
     """The temperature of a quantal follower, in units of reward. None if it plans exactly."""
+    observed: Observed | None = None
+    """For a problem from a log, how often each transition was seen. Its `rows()` lists them."""
 
     def __init__(
         self,
@@ -105,11 +110,12 @@ class Problem:
         objects: Mapping[Any, Any] | None = None,
         budget_counts: Counts = "amounts",
         tau: float | None = None,
+        observed: Iterable[Sequence[Any]] | Observed | None = None,
     ) -> None:
         shared = dict(zip(REPLACED, (discount, start, follower_reward, leader_reward), strict=True))
         base = None if transitions is None and scenarios else table_from_rows(transitions)
         self._pose(base, None, shared, scenarios, sites, budget, horizon, notes, budget_counts)
-        self._identify(objects)._warm(tau)
+        self._identify(objects)._warm(tau)._observe(observed)
 
     @classmethod
     def from_grid(
@@ -255,6 +261,11 @@ class Problem:
         vars(self).pop("_worlds", None)
         return self
 
+    def _observe(self, rows: object) -> Self:
+        tables = [scenario.table for scenario in self.scenarios] or [self.table]
+        vars(self)["observed"] = None if rows is None else as_observed(rows, tables)
+        return self
+
     @property
     def taus(self) -> tuple[float, ...]:
         """Internal: the temperature in each scenario, or the only one. 0 stands for none."""
@@ -310,7 +321,7 @@ class Problem:
 
         A scenario keeps what it gives itself.
         """
-        allowed = (*_SETTINGS, *IN_TABLE, "scenarios", "objects", "tau")
+        allowed = (*_SETTINGS, *IN_TABLE, "scenarios", "objects", "tau", "observed")
         with_keys(changes, "replace", allowed=allowed, required=())
         if "objects" in changes:
             objects = changes.pop("objects")
@@ -318,8 +329,13 @@ class Problem:
         if "tau" in changes:
             tau = changes.pop("tau")
             return self.replace(**changes)._warm(tau)
-        copy = type(self).__new__(type(self))
-        vars(copy).update(objects=self.objects, tau=self.tau)
+        if "observed" in changes:
+            rows = changes.pop("observed")
+            return self.replace(**changes)._observe(rows)
+        copy, observed = type(self).__new__(type(self)), self.observed
+        if observed and "leader_reward" in changes:  # the log no longer says what the leader gets
+            observed = dataclasses.replace(observed, leader=None, spread=None)
+        vars(copy).update(objects=self.objects, tau=self.tau, observed=observed)
         may_loop = self.horizon is None and any(world.discount == 1 for world in self.worlds)
         has_loops = may_loop and self.model.loops is not None  # another budget may free them
         if changes.keys() <= {"budget", "notes", "budget_counts"} and not has_loops:
@@ -342,6 +358,22 @@ class Problem:
         table = _as_written(self.table, self.grid, shared, scenarios)
         return copy._fill(table, self.grid, **settings, scenarios=scenarios)
 
+    def to_arrays(self, scenario: str | None = None) -> Arrays:
+        """The process as NumPy and SciPy arrays, with its names. The discount is not folded in.
+
+        Of several scenarios, this is the one that is named, or else the first.
+
+        >>> import reward_design
+        >>> arrays = reward_design.load("example1-tie").to_arrays()
+        >>> arrays.transitions.shape == (len(arrays.pair_states), len(arrays.states))
+        True
+        """
+        names = [one.name for one in self.scenarios]
+        if scenario is not None and scenario not in names:
+            raise unknown("scenario", str(scenario), names, "to_arrays")
+        world = self.worlds[0 if scenario is None else names.index(scenario)]
+        return exported(world.table, world.sites, world.discount)
+
     def _settings(self) -> tuple[object, ...]:
         budget = self.budget, self.budget_counts
         worlds = self.scenarios or self.discount, self.tau
@@ -352,6 +384,7 @@ class Problem:
         if not isinstance(other, Problem):
             return NotImplemented
         same = self._settings() == other._settings() and self.objects == other.objects
+        same = same and self.observed == other.observed
         return same and (bool(self.scenarios) or self.table == other.table)
 
     def __hash__(self) -> int:

@@ -189,9 +189,13 @@ def with_keys(
     return dict(value)
 
 
+_OURS = ("reward_design.", "contextlib", "functools")
+"""The modules between a user's call and a warning. The last two wrap some of our functions."""
+
+
 def warn(message: str) -> None:
     """Report a repair, at the line of the user's code that led to it."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("reward_design."):
+    while frame and frame.f_globals.get("__name__", "").startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)

@@ -1,15 +1,17 @@
 """Find a table among rows of cells, and hold it by columns."""
 
 import array
+import collections
 import contextlib
 import csv
 import io
 import itertools
 import operator
 import re
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,10 +24,11 @@ Row: TypeAlias = tuple[int, list[str]]
 """A line number and its cells."""
 
 HEADER_SEARCH = 100  # lines of title that may come before the header
+ALL_ROWS = sys.maxsize
 _CHUNK = 256  # rows: few enough to stay in the processor's cache and out of the collector's way
-_LONGEST_LINE = 100_000
+LONGEST_LINE = 100_000
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_PADDING = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\ufeff"
+PADDING = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\ufeff"
 
 
 class Stored(str):
@@ -44,7 +47,7 @@ class Layout:
 
     def matches(self, cells: Sequence[str]) -> dict[str, list[int]]:
         """The columns that could fill each role, if these cells are the header."""
-        typed = [cell.strip(_PADDING) for cell in cells]
+        typed = [cell.strip(PADDING) for cell in cells]
         found: dict[str, list[int]] = {}
         for role, name in self.chosen.items():
             if name.isdecimal():
@@ -100,6 +103,8 @@ class Table:
     """The rows above the header."""
     other_sheets: list[str] = field(default_factory=list)
     """Those that hold something, unless the user chose the sheet."""
+    counted_as: str = "line"
+    """What `lines` number."""
 
     def tell_of_rest(self, notes: list[str], option: str) -> None:
         """Name what was read and has no role. `option` is the one that says what to read."""
@@ -118,7 +123,10 @@ class Table:
             caution(notes, f"Sheets that are not used: {some(self.other_sheets)}.")
 
     def place(self, row: int) -> str:
-        return place(self.name, int(self.lines[row]))
+        return self.place_at(int(self.lines[row]))
+
+    def place_at(self, line: int) -> str:
+        return f"{self.name}, {self.counted_as} {line}"
 
     def place_of(self, column: Column, value: int) -> str:
         """Where one of a column's values first occurs."""
@@ -140,39 +148,63 @@ def fold(heading: str) -> str:
 
 def read_delimited(source: Source, layout: Layout) -> Table:
     """Read text with whichever separator reveals the most headings."""
-    text = source.text
-    for at in range(0, len(text), _LONGEST_LINE):
-        begin = text.rfind("\n", 0, at) + 1
-        if len(text) - begin > _LONGEST_LINE and text.find("\n", at, begin + _LONGEST_LINE + 1) < 0:
-            line = text.count("\n", 0, at) + 1
-            raise source.error(line, f"a line may have {_LONGEST_LINE:,} characters at most.")
+    return next(delimited_blocks(source, [source.text], layout))
+
+
+def delimited_blocks(
+    opening: Source, pieces: Iterable[str], layout: Layout, size: int = ALL_ROWS
+) -> Iterator[Table]:
+    """The same, so many rows at a time. The `pieces` are the whole text, cut at line ends."""
 
     def merit(separator: str) -> tuple[int, int]:
-        rows = _opening_rows(source, separator)
+        rows = _opening_rows(opening, separator)
         score, index = layout.best_header(rows)
         return score, len(rows[index][1]) if rows and not score else 0
 
     separator = max(_SEPARATORS, key=merit)
-    return collect(source.name, _split(source.name, source.text, separator), layout, separator)
+    rows = _split(opening.name, _short_lined(opening, pieces), separator)
+    return blocks(opening.name, rows, layout, separator, size)
+
+
+def _short_lined(source: Source, pieces: Iterable[str]) -> Iterator[str]:
+    before = 0
+    for text in pieces:
+        for at in range(0, len(text), LONGEST_LINE):
+            begin = text.rfind("\n", 0, at) + 1
+            end = begin + LONGEST_LINE + 1
+            if len(text) >= end and text.find("\n", at, end) < 0:
+                line = before + text.count("\n", 0, at) + 1
+                raise source.error(line, f"a line may have {LONGEST_LINE:,} characters at most.")
+        before += text.count("\n")
+        yield text
 
 
 def roles_found(source: Source, layout: Layout) -> set[str]:
     """The roles that the likeliest header of a text names."""
-    rows = (cells for mark in _SEPARATORS for _, cells in _opening_rows(source, mark))
-    return max((set(layout.matches(cells)) for cells in rows), key=len, default=set())
+    return roles_among(possible_headers(source), layout)
+
+
+def roles_among(headers: Iterable[Sequence[str]], layout: Layout) -> set[str]:
+    return max((set(layout.matches(cells)) for cells in headers), key=len, default=set())
+
+
+def possible_headers(source: Source) -> list[list[str]]:
+    """The opening rows of a text, split at each separator."""
+    return [cells for mark in _SEPARATORS for _, cells in _opening_rows(source, mark)]
 
 
 def _opening_rows(source: Source, separator: str) -> list[Row]:
     rows: list[Row] = []
-    opening = source.text[: 2 * _LONGEST_LINE]
+    opening = source.text[: 2 * LONGEST_LINE]
     with contextlib.suppress(InputError):  # the rows before a fault are evidence enough
-        rows.extend(itertools.islice(_split(source.name, opening, separator), HEADER_SEARCH))
+        rows.extend(itertools.islice(_split(source.name, [opening], separator), HEADER_SEARCH))
     return rows
 
 
-def _split(name: str, text: str, separator: str) -> Iterator[Row]:
+def _split(name: str, pieces: Iterable[str], separator: str) -> Iterator[Row]:
     # StringIO would hold four bytes a character.
-    lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")
+    files = (io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8") for text in pieces)
+    lines: Iterable[str] = itertools.chain.from_iterable(files)
     if separator == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -189,46 +221,59 @@ def _split(name: str, text: str, separator: str) -> Iterator[Row]:
         ) from None
 
 
-def collect(name: str, rows: Iterator[Row], layout: Layout, separator: str | None) -> Table:
-    """Find the header, and gather the rows below it."""
+def blocks(
+    name: str, rows: Iterator[Row], layout: Layout, separator: str | None, size: int = ALL_ROWS
+) -> Iterator[Table]:
+    """Find the header, and gather the rows below it, about `size` at a time."""
     opening = list(itertools.islice(rows, HEADER_SEARCH))
     if not opening:
         raise InputError(f"{name} is empty.")
     _, index = layout.best_header(opening)
     line, header = opening[index]
     title = opening[:index]
-    positions = _positions(place(name, line), header, layout)
+    positions = positions_of(place(name, line), header, layout)
     by_number = all(layout.chosen.get(role, "").isdecimal() for role in positions)
     if by_number and any(re.match(r"\s*[-.,]?\d", header[i]) for i in positions.values()):
         index -= 1  # there is no header
         header = [f"column {i + 1}" for i in range(len(header))]
     unused = [c.strip() for i, c in enumerate(header) if c.strip() and i not in positions.values()]
     body = _regular(name, itertools.chain(opening[index + 1 :], rows), header, separator)
-    values: dict[str, list[str]] = {role: [] for role in positions}
-    codes: dict[str, list[Ints]] = {role: [] for role in positions}
-    lines = array.array("q")
     claimed = {*positions.values(), *(i for i, cell in enumerate(header) if cell.strip())}
     filled: set[int] = set()
-    while chunk := list(itertools.islice(body, _CHUNK)):
-        numbers, records = zip(*chunk, strict=True)
-        lines.extend(numbers)
-        by_column = list(itertools.zip_longest(*records, fillvalue=""))
-        filled.update(
-            i + 1
-            for i, cells in enumerate(by_column)
-            if i not in claimed and "".join(cells).strip()
-        )
-        for role, i in positions.items():
-            known = dict(zip(dict.fromkeys(by_column[i]), itertools.count(len(values[role]))))
-            codes[role].append(np.fromiter(map(known.__getitem__, by_column[i]), np.int64))
-            values[role] += [v if type(v) is Stored else v.strip(_PADDING) for v in known]
-    if not lines:
+    chunks = iter(lambda: list(itertools.islice(body, _CHUNK)), [])
+    is_empty = True
+    for first in chunks:
+        is_empty = False
+        known = {role: coder() for role in positions}
+        codes = {role: array.array("q") for role in positions}
+        lines = array.array("q")
+        for chunk in itertools.chain([first], itertools.islice(chunks, (size - 1) // _CHUNK)):
+            numbers, records = zip(*chunk, strict=True)
+            lines.extend(numbers)
+            by_column = list(itertools.zip_longest(*records, fillvalue=""))
+            filled.update(
+                i + 1
+                for i, cells in enumerate(by_column)
+                if i not in claimed and "".join(cells).strip()
+            )
+            for role, i in positions.items():
+                codes[role].fromlist(list(map(known[role].__getitem__, by_column[i])))
+        columns = {
+            role: Column(
+                header[i].strip(PADDING),
+                [v if type(v) is Stored else v.strip(PADDING) for v in known.pop(role)],
+                np.array(codes.pop(role)),
+            )
+            for role, i in positions.items()
+        }
+        yield Table(name, columns, np.array(lines), unused, separator, sorted(filled), title)
+    if is_empty:
         raise InputError(f"{place(name, line)}: there are no rows below the header.")
-    columns = {
-        role: Column(header[i].strip(_PADDING), values[role], np.concatenate(codes[role]))
-        for role, i in positions.items()
-    }
-    return Table(name, columns, np.array(lines), unused, separator, sorted(filled), title)
+
+
+def coder() -> dict[Any, int]:
+    """A mapping that gives each new key the next number."""
+    return collections.defaultdict(itertools.count().__next__)
 
 
 def _regular(
@@ -243,7 +288,7 @@ def _regular(
         if len(cells) == width and cells != header and cells[0].strip():
             yield row
             continue
-        if cells == header or not "".join(cells).strip(_PADDING):
+        if cells == header or not "".join(cells).strip(PADDING):
             continue
         if cells[0].startswith("#") and not "".join(cells[width - 1 :]):
             continue
@@ -261,7 +306,7 @@ def _regular(
             )
 
 
-def _positions(where: str, header: list[str], layout: Layout) -> dict[str, int]:
+def positions_of(where: str, header: list[str], layout: Layout) -> dict[str, int]:
     found = layout.matches(header)
     headings = [cell.strip() for cell in header if cell.strip()]
     for role, name in layout.chosen.items():

@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from reward_design.arrays import Ints
+from reward_design.arrays import Floats, Ints
 from reward_design.errors import InputError, quote, some
 from reward_design.importers.process import END, Transitions, adds_up
 from reward_design.importers.wording import caution
@@ -15,15 +15,15 @@ from reward_design.importers.wording import caution
 _NUMBER = re.compile(r"0*(\d+)(?:[.,]0+)?")
 
 
-def reconcile(rows: Transitions, starts: Collection[str], notes: list[str]) -> Transitions:
+def reconcile(rows: Transitions, starts: Container[str], notes: list[str]) -> Transitions:
     """Merge such names if the table makes sense only that way, and keep them apart otherwise.
 
     It makes no sense as typed if probabilities do not add up, or if one of the spellings of a
     state is never left or never entered.
     """
     targets = rows.target[rows.target != END]
-    as_state = _commonest(rows.states, np.concatenate([rows.state, targets]))
-    as_action = _commonest(rows.actions, rows.action)
+    as_state = commonest_spellings(rows.states, np.concatenate([rows.state, targets]))
+    as_action = commonest_spellings(rows.actions, rows.action)
     state_twins, action_twins = _twins(as_state), _twins(as_action)
     if not state_twins and not action_twins:
         return rows
@@ -55,18 +55,18 @@ def reconcile(rows: Transitions, starts: Collection[str], notes: list[str]) -> T
     return rows
 
 
-def _commonest(names: Sequence[str], uses: Ints) -> Ints:
+def commonest_spellings(names: Sequence[str], uses: Ints, weights: Floats | None = None) -> Ints:
     """For each name, the position of its most used spelling."""
-    if len(set(map(_key, names))) == len(names):
+    if len(set(map(spelling_key, names))) == len(names):
         return np.arange(len(names))
     first: dict[str, int] = {}
     commonest = np.empty(len(names), np.int64)
-    order = np.argsort(-np.bincount(uses, minlength=len(names)), kind="stable")
-    commonest[order] = [first.setdefault(_key(names[i]), i) for i in order.tolist()]
+    order = np.argsort(-np.bincount(uses, weights, minlength=len(names)), kind="stable")
+    commonest[order] = [first.setdefault(spelling_key(names[i]), i) for i in order.tolist()]
     return commonest
 
 
-def _key(name: str) -> str:
+def spelling_key(name: str) -> str:
     if name.isascii() and name.isalnum() and name[0] != "0":
         return name.lower()
     key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -1,20 +1,20 @@
 """A table with one row per transition."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from reward_design.arrays import Bools, Floats, Ints
-from reward_design.errors import InputError, counted, quote, some, suggest
+from reward_design.errors import InputError, counted, printable, quote, some, suggest
 from reward_design.importers.process import END, Process, Transitions, gather, terminate
 from reward_design.importers.tables.cells import Column, Layout, Table
 from reward_design.importers.tables.numerals import read_numbers
 from reward_design.importers.tables.spellings import reconcile
 from reward_design.importers.wording import caution, note_lost_leader
 
-_HEADINGS = {
+HEADINGS = {
     "state": "idstatefrom state s from fromstate statefrom source src sourcestate currentstate "
     "current startstate origin stateid",
     "action": "idaction action a act choice decision actionid",
@@ -30,7 +30,7 @@ _HEADINGS = {
     "outcome": "idoutcome",
     "done": "done terminated",
 }
-_LEADER_SIGNS = {"leader-reward": 1.0, "leader-cost": -1.0}
+LEADER_SIGNS = {"leader-reward": 1.0, "leader-cost": -1.0}
 _TRUE = ("true", "1", "1.0", "yes", "y")
 _FALSE = ("false", "0", "0.0", "no", "n", "")
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")
@@ -38,13 +38,13 @@ _WHOLE = re.compile(r"(-?\d+)[.,]0+")
 
 def transition_layout(columns: Mapping[str, object]) -> Layout:
     for role in columns:
-        if role not in _HEADINGS:
+        if role not in HEADINGS:
             raise InputError(
-                f"--column: {quote(role)} is not a role. The roles are {', '.join(_HEADINGS)}."
-                + suggest(str(role), _HEADINGS)
+                f"--column: {quote(role)} is not a role. The roles are {', '.join(HEADINGS)}."
+                + suggest(str(role), HEADINGS)
             )
     return Layout(
-        headings={role: names.split() for role, names in _HEADINGS.items()},
+        headings={role: names.split() for role, names in HEADINGS.items()},
         required=("state", "action", "next", "probability"),
         chosen={role: str(name).strip() for role, name in columns.items()},
         advice="Name each column by its heading or number, as in --column state=From "
@@ -58,12 +58,12 @@ def read_transitions(
     *,
     outcome: str | None,
     decimal: str | None,
-    starts: Collection[str],
+    starts: Container[str],
 ) -> Process:
     notes: list[str] = []
     table = _one_outcome(table, outcome, notes)
     pays = _reward_role(table, layout, notes)
-    aims = [role for role in _LEADER_SIGNS if role in table.columns]
+    aims = [role for role in LEADER_SIGNS if role in table.columns]
     numbers = read_numbers(
         table,
         ["probability", *filter(None, [pays]), *aims],
@@ -82,9 +82,9 @@ def read_transitions(
         reward[blank] = 0
     states: dict[str, int] = {}
     actions: dict[str, int] = {}
-    state = _number_names(table, "state", states)
-    target = _number_names(table, "next", states)
-    action = _number_names(table, "action", actions)
+    state = number_names(table, "state", states)
+    target = number_names(table, "next", states)
+    action = number_names(table, "action", actions)
     if (ending := target == END).all():
         raise InputError(f"{table.place(0)}: the next state is blank on every row. Fill it in.")
     if ending.any():
@@ -95,7 +95,7 @@ def read_transitions(
         state=state,
         action=action,
         target=target,
-        probability=_as_shares(numbers["probability"], state * len(actions) + action, notes),
+        probability=_as_shares(table, numbers["probability"], state * len(actions) + action, notes),
         reward=reward,
         place=table.place,
         leader=_leader_rewards(table, {role: numbers[role] for role in aims}, notes),
@@ -119,17 +119,18 @@ def read_transitions(
 def _leader_rewards(table: Table, columns: Mapping[str, Floats], notes: list[str]) -> Floats | None:
     total = None
     for role, values in columns.items():
-        most = "most" if _LEADER_SIGNS[role] > 0 else "least"
+        most = "most" if LEADER_SIGNS[role] > 0 else "least"
         heading = quote(table.columns[role].heading)
         notes.append(f"The leader wants the {most} of the column {heading} (--column {role}=none).")
         if (blank := np.isnan(values)).any():
             caution(notes, f"A blank {role.replace('-', ' ')} counts as 0: {_rows(table, blank)}.")
-        total = _LEADER_SIGNS[role] * np.nan_to_num(values) + (0.0 if total is None else total)
+        total = LEADER_SIGNS[role] * np.nan_to_num(values) + (0.0 if total is None else total)
     return total
 
 
 def _rows(table: Table, rows: Bools) -> str:
-    return f"{counted(int(rows.sum()), 'row')}, the first on line {table.lines[np.argmax(rows)]}"
+    first = f"{table.counted_as} {table.lines[np.argmax(rows)]}"
+    return f"{counted(int(rows.sum()), 'row')}, the first on {first}"
 
 
 def _one_outcome(table: Table, wanted: str | None, notes: list[str]) -> Table:
@@ -143,7 +144,7 @@ def _one_outcome(table: Table, wanted: str | None, notes: list[str]) -> Table:
         return table
     if (blank := column.blank()).any():
         raise InputError(f"{table.place(int(np.argmax(blank)))}: the outcome is blank. Fill it in.")
-    names = _names(column)
+    names = names_in(column)
     if wanted is None and len(set(names)) == 1:
         return table
     if wanted not in names:
@@ -158,7 +159,7 @@ def _one_outcome(table: Table, wanted: str | None, notes: list[str]) -> Table:
 def outcomes(table: Table) -> list[str]:
     """The names of the models that the table stacks."""
     column = table.columns.get("outcome")
-    return [name for name in dict.fromkeys(_names(column)) if name] if column else []
+    return [name for name in dict.fromkeys(names_in(column)) if name] if column else []
 
 
 def _reward_role(table: Table, layout: Layout, notes: list[str]) -> str | None:
@@ -190,16 +191,16 @@ def _reward_role(table: Table, layout: Layout, notes: list[str]) -> str | None:
     return roles[0] if roles else None
 
 
-def _names(column: Column) -> list[str]:
+def names_in(column: Column) -> list[str]:
     """Names as typed, except where a program has written a whole column of ids as 1.0, 2.0."""
     if all(_WHOLE.fullmatch(value) for value in column.values if value):
         return [re.split("[.,]", value)[0] for value in column.values]
     return list(map(str, column.values))
 
 
-def _number_names(table: Table, role: str, known: dict[str, int]) -> Ints:
+def number_names(table: Table, role: str, known: dict[str, int]) -> Ints:
     column = table.columns[role]
-    names = _names(column)
+    names = names_in(column)
     for index, name in enumerate(names if "\n" in "".join(names) else ()):
         if "\n" in name and table.separator and name.count(table.separator) >= 3:
             raise InputError(
@@ -220,10 +221,17 @@ def _flags(table: Table, column: Column) -> Bools:
     return column.where(value.casefold() in _TRUE for value in column.values)
 
 
-def _as_shares(probability: Floats, pair: Ints, notes: list[str]) -> Floats:
+def _as_shares(table: Table, probability: Floats, pair: Ints, notes: list[str]) -> Floats:
     if probability.max() > 1:
         totals = np.bincount(np.unique(pair, return_inverse=True)[1], probability)
         if abs(np.median(totals) - 100) <= 1:
             notes.append("The probabilities add up to 100, so they are read as percentages.")
             return probability / 100
+        if np.median(totals) > 1 and not (probability % 1).any():
+            heading = table.columns["probability"].heading
+            raise InputError(
+                f"{table.place(int(np.argmax(probability > 1)))}: the column {quote(heading)} "
+                "holds whole numbers above 1, which are no probabilities. If they count rows of "
+                f"a log, give --column count={printable(heading)}."
+            )
     return probability

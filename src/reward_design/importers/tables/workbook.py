@@ -14,7 +14,7 @@ from reward_design.errors import InputError, printable, quote, some, suggest
 from reward_design.formats.foreign import foreign_zip
 from reward_design.importers.markup import refuse_declarations
 from reward_design.importers.source import place
-from reward_design.importers.tables.cells import HEADER_SEARCH, Layout, Row, Stored, Table, collect
+from reward_design.importers.tables.cells import HEADER_SEARCH, Layout, Row, Stored, Table, blocks
 
 MOST_UNPACKED = 512 * 2**20
 _MOST_RATIO = 100  # real sheets shrink about tenfold
@@ -47,11 +47,26 @@ def read_workbook(name: str, data: bytes, layout: Layout, sheet: str | None) -> 
                 if sheet is None and other != title and any(_rows(name, page, _ROWS_SEEN))
             ]
             name = f"{name}, sheet {quote(title)}"
-            table = collect(name, _rows(name, sheets[title]), layout, None)
+            table = next(blocks(name, _rows(name, sheets[title]), layout, None))
             if any("" in column.values for column in table.columns.values()):
                 with _open(data, values=False) as formulas:
                     _check_formulas(name, sheets[title], formulas[title])
     return replace(table, other_sheets=others)
+
+
+def opening_rows(name: str, data: bytes, sheet: str | None) -> list[list[str]]:
+    """The rows that could be a header, on the named sheet or on any."""
+    if not data.startswith(b"PK"):
+        return []
+    with _as_input_errors(name):
+        _check_archive(name, data)
+        with _open(data, values=True) as book:
+            pages = [page for page in book.worksheets if sheet in (None, page.title)]
+            return [cells for page in pages for _, cells in _opening(name, page)]
+
+
+def _opening(name: str, page: Any) -> list[Row]:
+    return list(itertools.islice(_rows(name, page, _ROWS_SEEN), HEADER_SEARCH))
 
 
 def _open(data: bytes, *, values: bool) -> contextlib.closing[Any]:
@@ -116,7 +131,7 @@ def _choose(name: str, sheets: dict[str, Any], layout: Layout, wanted: str | Non
         return wanted
     found = {}
     for title, page in sheets.items():
-        opening = list(itertools.islice(_rows(name, page, _ROWS_SEEN), HEADER_SEARCH))
+        opening = _opening(name, page)
         found[title] = layout.matches(opening[layout.best_header(opening)[1]][1]) if opening else {}
     complete = [title for title in sheets if set(layout.required) <= set(found[title])]
     if len(complete) > 1:
@@ -136,12 +151,12 @@ def _cells(name: str, page: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
 
 def _rows(name: str, page: Any, most: int | None = None) -> Iterator[Row]:
     for line, row in itertools.islice(_cells(name, page), most):
-        cells = [_text(value) for value in row]
+        cells = [cell_text(value) for value in row]
         if any(cells):
             yield line, cells
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
     if not isinstance(value, float):
         return "" if value is None else unicodedata.normalize("NFC", str(value))
     if value.is_integer() and abs(value) < 1e15:
