@@ -11,11 +11,15 @@ from reward_design.results import AttackRoute, Cut, Decoy, Defence
 _FOOTHOLDS_NAMED = 4
 
 
-def defence_text(defence: Defence, scenarios: int, *, is_cutting: bool) -> str:
+def plan_text(defence: Defence) -> str:
     entries = [_decoy(k, decoy) for k, decoy in enumerate(defence.decoys, 1)]
     entries += [_cut(k, cut) for k, cut in enumerate(defence.cuts, 1)]
     if any(decoy.build for decoy in defence.decoys):
         entries.append(words.OUR_WORDING)
+    return "\n".join(entries)
+
+
+def outcome_text(defence: Defence, scenarios: int, *, is_cutting: bool) -> str:
     outcomes = [
         (phrase, *(percent(getattr(shares, key)) for shares in words.columns(defence).values()))
         for key, phrase in words.OUTCOMES.items()
@@ -27,7 +31,6 @@ def defence_text(defence: Defence, scenarios: int, *, is_cutting: bool) -> str:
         more = f"One more decoy, beside {extra.name}{known}, {more}"
     remaining = paragraph(words.uncovered(defence, is_cutting=is_cutting))
     return blocks(
-        "\n".join(entries),
         table([("Attacks that", *words.columns(defence)), *outcomes]),
         paragraph(words.basis(defence, scenarios)),
         paragraph(more),

@@ -4,12 +4,11 @@ import math
 import shlex
 from collections.abc import Mapping, Sequence
 
-from reward_design.cli.defence import defence_text
+from reward_design.cli.defence import outcome_text, plan_text
 from reward_design.cli.doubt import scenario_table, suspect_table
 from reward_design.cli.layout import blocks, facts, paragraph, table
-from reward_design.display.brief import Subject
+from reward_design.display.brief import Brief, Subject
 from reward_design.display.brief.curves import AMOUNTS_IN_ORDER
-from reward_design.display.brief.defender import is_cutting
 from reward_design.display.brief.particulars import particulars
 from reward_design.display.brief.parts import Planned
 from reward_design.display.brief.verdicts import further_notes
@@ -33,6 +32,18 @@ from reward_design.results import (
 _SITES_LISTED = 12  # with more sites than this, those that get nothing are summarised
 
 
+def long_list(subject: Subject, brief: Brief) -> str:
+    """In place of the short answer's list."""
+    result, listing = subject.result, brief.listing
+    if isinstance(result, Frontier | BudgetCurve):
+        if listing is None:
+            return ""
+        return f"{table([listing.header, *listing.rows])}\n{paragraph(listing.remark)}".rstrip()
+    if not isinstance(result, LeastBudget) and result.defence:
+        return plan_text(result.defence)
+    return _sites(subject.amounts(result), result)
+
+
 def details(name: str, problem: Problem, subject: Subject) -> str:
     """`name` is the problem's file."""
     heading = (
@@ -46,11 +57,12 @@ def details(name: str, problem: Problem, subject: Subject) -> str:
     if isinstance(result, Frontier | BudgetCurve):
         return blocks(heading, _curve(subject, result))
     parts = [heading]
-    if not isinstance(result, LeastBudget) and (defence := result.defence):
-        cutting = is_cutting(subject, defence)
-        parts.append(defence_text(defence, len(problem.scenarios), is_cutting=cutting))
+    defence = None if isinstance(result, LeastBudget) else result.defence
+    if defence:
+        parts.append(outcome_text(defence, len(problem.scenarios), is_cutting=subject.is_of_cuts))
     parts.append(facts([(fact.label, fact.text) for fact in particulars(subject, result)]))
-    parts.append(_sites(subject.amounts(result), result))
+    if defence and not all(site.whole for site in problem.sites):
+        parts.append(_sites(subject.amounts(result), result))
     if isinstance(result, LeastBudget):
         return blocks(*parts, _notes([subject.words.averaged, *further_notes(result.notes)]))
     parts += [scenario_table(result), _notes(further_notes(result.notes)), suspect_table(result)]
@@ -80,7 +92,8 @@ def _sites(amounts: Mapping[str, str], result: Planned) -> str:
     names, seen = list(amounts), result.visits or {}
     rest: list[str] = []
     if len(names) > _SITES_LISTED:
-        names.sort(key=lambda name: (-float(amounts[name]), -seen.get(name, 0.0)))
+        paid = result.payout_by_site or {}
+        names.sort(key=lambda n: (-paid.get(n, 0.0), -float(amounts[n]), -seen.get(n, 0.0)))
         funded = sum(amount != "0" for amount in amounts.values())
         visited = sum(seen.get(name, 0.0) > 0 for name in names[funded:_SITES_LISTED])
         names, rest = names[: funded + visited], names[funded + visited :]

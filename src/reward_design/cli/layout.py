@@ -59,7 +59,7 @@ def wrapped(text: str, opening: str, most: int) -> list[str]:
 
 
 def narrow_table(rows: Sequence[Sequence[str]], names: Sequence[int], room: int) -> list[str]:
-    """A table whose columns of `names` lose their middles until it fits."""
+    """A table whose columns of `names` are shortened until it fits."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [min(max(map(width_of, column)), room) for column in zip(*cells, strict=True)]
     while sum(widths) + 2 * (len(widths) - 1) > room:
@@ -67,16 +67,25 @@ def narrow_table(rows: Sequence[Sequence[str]], names: Sequence[int], room: int)
         if widths[widest] <= 3 * len(_CUT):
             widest = widths.index(max(widths))
         widths[widest] -= 1
-    return table(list(map(shortened, row, widths)) for row in cells).split("\n")
+    columns = map(_narrowed, zip(*cells, strict=True), widths)
+    return table(zip(*columns, strict=True)).split("\n")
 
 
-def shortened(text: str, room: int) -> str:
-    """Without its middle if it is too wide, since names often differ at either end."""
+def _narrowed(column: Sequence[str], room: int) -> list[str]:
+    """Names lose their ends, unless only those tell them apart."""
+    heads = [shortened(cell, room, tail_share=0.0) for cell in column]
+    if len(set(heads)) == len(set(column)):
+        return heads
+    return [shortened(cell, room) for cell in column]
+
+
+def shortened(text: str, room: int, tail_share: float = 0.4) -> str:
+    """If it is too wide, its start and its end, which gets that share of the room."""
     if width_of(text) <= room:
         return text
     keep = min(room - len(_CUT), len(text))
     while True:
-        tail = keep // 3
+        tail = int(keep * tail_share)
         cut = text[: keep - tail] + _CUT + text[len(text) - tail :]
         if width_of(cut) <= room or keep <= 0:
             return cut

@@ -2,6 +2,9 @@
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 from reward_design.cli.layout import (
     HEIGHT,
@@ -9,18 +12,17 @@ from reward_design.cli.layout import (
     blocks,
     narrow_table,
     paragraph,
-    table,
     width_of,
     wrapped,
 )
-from reward_design.display.brief import Brief, Fact, Listing, NextStep, Subject, brief_of
+from reward_design.display.brief import Brief, Listing, NextStep, Subject, brief_of
 from reward_design.display.flags import as_flags
 from reward_design.errors import counted, printable
 from reward_design.results import Solution
 
 _LABEL = len("Scenarios") + 1
 _INDENT = "  "
-_FEWEST_ROWS = 5  # which a list keeps before any optional fact is shown
+_FEWEST_ROWS, _HEAD = 3, 10
 _LONGEST_FACT, _LONGEST_REMARK = 6, 2  # lines
 
 
@@ -31,9 +33,11 @@ def as_text(
     brief, problem, result = brief_of(subject), subject.problem, subject.result
     assert problem is not None
     if in_detail:
-        from reward_design.cli.details import details
+        from reward_design.cli.details import details, long_list
 
-        text = blocks(_whole(brief, name), details(name, problem, subject), paragraph(last))
+        head = "\n".join(filter(None, [_heading(brief), long_list(subject, brief)]))
+        rest = details(name, problem, subject)
+        text = blocks(head, _every_fact(brief, name), rest, paragraph(last))
     else:
         text = "\n".join(on_one_screen(brief, name, last))
     if policy and isinstance(result, Solution):
@@ -44,54 +48,72 @@ def as_text(
     return text
 
 
+@dataclass(frozen=True)
+class _Screen:
+    """How much of a short answer is shown."""
+
+    brief: Brief
+    name: str
+    last: str
+    rows: int
+    optional: frozenset[int] = frozenset()
+    """The places of the optional facts that are shown."""
+    length: int = _LONGEST_FACT
+    is_cut: bool = True
+
+    @cached_property
+    def lines(self) -> list[str]:
+        brief = self.brief
+        lines = wrapped(_heading(brief), "", 1)
+        if brief.listing:
+            lines += _some_rows(brief.listing, self.rows)
+        lines.append("")
+        absent = []
+        for k, fact in enumerate(brief.facts):
+            if fact.is_optional and k not in self.optional:
+                absent.append(fact.label)
+                continue
+            most = _LONGEST_REMARK if fact.may_be_cut and self.is_cut else _LONGEST_FACT
+            lines += wrapped(fact.text, fact.label.ljust(_LABEL), min(most, self.length))
+        if step := brief.next:
+            lines += wrapped(step.text, "Next".ljust(_LABEL), self.length)
+            if (command := _command(step, self.name)) and width_of(command) <= WIDTH:
+                lines.append(command)
+        return lines + wrapped(f"{self.last} {_left_out(brief, absent)}", "", _LONGEST_REMARK + 1)
+
+    def with_room_for(self, *changes: dict[str, Any]) -> "_Screen":
+        """After the first of the changes that fits, if any does."""
+        screens = (replace(self, **change) for change in changes)
+        return next((screen for screen in screens if len(screen.lines) <= HEIGHT), self)
+
+
 def on_one_screen(brief: Brief, name: str, last: str = "") -> list[str]:
-    """The facts come first, then the head of the list, the optional facts, and more of the list."""
+    """Room goes to the facts, the notes, the list's head, the other optional facts and its rest."""
     count = len(brief.listing.rows) if brief.listing else 0
-    facts = [fact for fact in brief.facts if not fact.is_optional]
-    rows, length = min(count, _FEWEST_ROWS), _LONGEST_FACT
+    optional = [k for k, fact in enumerate(brief.facts[:HEIGHT]) if fact.is_optional]
 
-    def fits(facts: Sequence[Fact], rows: int, length: int) -> bool:
-        return len(_screen(brief, name, last, facts, rows, length)) <= HEIGHT
+    def longer(screen: _Screen, most: int) -> _Screen:
+        rows = range(min(count, most), screen.rows, -1)
+        return screen.with_room_for(*({"rows": k} for k in rows))
 
-    while not fits(facts, rows, length) and length > 1:
-        if length <= _LONGEST_FACT // 2 + 1 and rows > 2:
-            rows -= 1
-        else:
-            length -= 1
-    for optional in sorted(brief.facts, key=lambda fact: fact.label != "Note")[:HEIGHT]:
-        more = [fact for fact in brief.facts[:HEIGHT] if fact in facts or fact is optional]
-        if fits(more, rows, length):
-            facts = more
-    longer = [k for k in range(rows, min(count, HEIGHT) + 1) if fits(facts, k, length)]
-    return _screen(brief, name, last, facts, max(longer, default=rows), length)
+    screen = _Screen(brief, name, last, min(count, _FEWEST_ROWS))
+    screen = screen.with_room_for(*({"length": k} for k in range(_LONGEST_FACT, 0, -1)))
+    for k in optional:
+        if brief.facts[k].label == "Note":
+            screen = screen.with_room_for({"optional": screen.optional | {k}})
+    screen = longer(screen, _HEAD)
+    for k in optional:
+        screen = screen.with_room_for({"optional": screen.optional | {k}})
+    return longer(screen.with_room_for({"is_cut": False}), HEIGHT).lines
 
 
-def _screen(
-    brief: Brief, name: str, last: str, facts: Sequence[Fact], rows: int, length: int
-) -> list[str]:
-    lines = wrapped(_heading(brief), "", 1)
-    if brief.listing:
-        lines += _some_rows(brief.listing, rows)
-    lines.append("")
-    for fact in facts:
-        lines += wrapped(fact.text, fact.label.ljust(_LABEL), length)
-    if brief.next:
-        lines += wrapped(brief.next.text, "Next".ljust(_LABEL), max(length, _LONGEST_REMARK))
-        if (command := _command(brief.next, name)) and width_of(command) <= WIDTH:
-            lines.append(command)
-    return lines + wrapped(f"{last} {_left_out(brief, facts)}", "", _LONGEST_REMARK + 1)
-
-
-def _left_out(brief: Brief, shown: Sequence[Fact]) -> str:
-    labels = [fact.label for fact in brief.facts if fact not in shown]
-    parts = []
-    if any(fact.label == "Build" for fact in brief.facts):
-        parts.append("what to build for each")
-    if "Open" in labels:
-        parts.append("the routes that remain")
-    if notes := labels.count("Note"):
+def _left_out(brief: Brief, absent: Sequence[str]) -> str:
+    parts = [brief.left_out] if brief.left_out else []
+    if "Open" in absent:
+        parts.append("the open routes")
+    if notes := absent.count("Note"):
         parts.append(counted(notes, "more note"))
-    return f"--details gives {', '.join(parts)}{' and ' if parts else ''}all the figures."
+    return f"--details gives {', '.join(parts)}{' and ' if parts else ''}all figures."
 
 
 def _heading(brief: Brief) -> str:
@@ -115,14 +137,10 @@ def _command(step: NextStep, name: str) -> str:
     return " " * _LABEL + printable(line)
 
 
-def _whole(brief: Brief, name: str) -> str:
-    """With nothing cut short. What to build is left to the details, which have it for each."""
-    head = [_heading(brief)]
-    if listing := brief.listing:
-        head += [_INDENT + line for line in table([listing.header, *listing.rows]).split("\n")]
-        head.append(paragraph(listing.remark, _INDENT))
+def _every_fact(brief: Brief, name: str) -> str:
+    """But for what to build and the open route, of which the details have more."""
     facts = [fact for fact in brief.facts if fact.label not in ("Build", "Open")]
     lines = [paragraph(fact.text, fact.label.ljust(_LABEL)) for fact in facts]
     if brief.next:
         lines += [paragraph(brief.next.text, "Next".ljust(_LABEL)), _command(brief.next, name)]
-    return blocks("\n".join(filter(None, head)), "\n".join(filter(None, lines)))
+    return "\n".join(filter(None, lines))

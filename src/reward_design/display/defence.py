@@ -28,7 +28,7 @@ def identity(decoy: Decoy) -> str:
 def removal(cut: Cut) -> str:
     """What to remove, as a sentence."""
     kinds = ", ".join(cut.kinds)
-    return f"Remove {kinds}, which comes from: {cut.behind}." if cut.behind else f"Remove {kinds}."
+    return f"Remove {cut.behind}, which gives {kinds}." if cut.behind else f"Remove {kinds}."
 
 
 def columns(defence: Defence) -> dict[str, Outcomes]:

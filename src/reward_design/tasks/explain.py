@@ -19,8 +19,7 @@ UNMEASURED = Margin(0.0, False)
 """For a verdict whose margin is not wanted."""
 
 _CUT_SHORT = (
-    "Time ran out before the margin was measured in full. The figure given is a proven lower "
-    "bound, and evaluate with a longer time limit gives the margin itself."
+    "Time ran out before the margin was measured in full. The figure given is a proven lower bound."
 )
 
 
@@ -40,8 +39,7 @@ class Verdict:
         """For an optimum whose margin is proved the largest."""
         if self.margin.radius > 0:
             return self
-        remedy = "No optimum has a margin: raise the budget, or trade value for one."
-        return replace(self, objection=f"{self.objection} {remedy}")
+        return replace(self, objection=f"{self.objection} No optimum has a margin.")
 
     @property
     def notes(self) -> list[str]:
@@ -59,8 +57,8 @@ def remedy_for(status: Status) -> str:
     if status == "unproved":
         return "The search was not a complete one, so such an allocation may still exist."
     if status == "precision_limit":
-        return "Floating point could not settle it, so ask for slightly less."
-    return "The search was cut short, so give it a longer time limit."
+        return "Floating point could not settle it."
+    return "The search was cut short, so such an allocation may still exist."
 
 
 def judge(run: Session, x: Floats, known: Margin | None = None) -> Verdict:

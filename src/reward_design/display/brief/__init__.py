@@ -23,7 +23,7 @@ def brief_of(subject: Subject) -> Brief:
         action, listing = plan.action(subject, result), plan.listing(subject, result)
         facts = [plan.gain(subject, result), plan.cost(subject, result)]
     else:
-        action, listing = defender.action(subject, defence), defender.listing(subject, defence)
+        action, listing = defender.action(subject, defence), defender.listing(defence)
         facts = [*defender.build(defence), defender.gain(subject, defence)]
         facts.append(defender.cost(subject, result))
     facts += verdicts.holding(subject, result)
@@ -34,4 +34,5 @@ def brief_of(subject: Subject) -> Brief:
     else:
         facts.append(verdicts.proof(subject, result))
     facts += verdicts.remarks(result.notes)
-    return Brief(action, listing, tuple(facts), next_step(subject))
+    left_out = "" if defence is None else defender.left_out(defence)
+    return Brief(action, listing, tuple(facts), next_step(subject), left_out)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from reward_design.display.brief.parts import Brief, Fact, Listing, Row, Subject
 from reward_design.display.brief.verdicts import remarks
+from reward_design.display.defence import percent
 from reward_design.display.numbers import (
     distinct_digits,
     number,
@@ -13,13 +14,17 @@ from reward_design.display.numbers import (
     short,
 )
 from reward_design.errors import counted
+from reward_design.problem.allocation import as_vector
 from reward_design.results import BudgetCurve, BudgetPoint, Frontier, FrontierPoint
+from reward_design.runtime.clock import Clock
+from reward_design.tasks.defence import defence_of
 
 AMOUNTS_IN_ORDER = 6
 """With more sites, an allocation on one line names those that it funds."""
 
 _ROOM = 44  # letters for the amounts of a row
 _NAMED = 3  # of the sites that a row adds or drops
+_TRACING = 2.0  # seconds for the attacks at all points
 _MOST_OF_IT = 0.9  # of the gain
 
 
@@ -53,17 +58,45 @@ def budget_curve(subject: Subject, result: BudgetCurve) -> Brief:
         return Brief("No allocation was found", None, (_proof(subject, result),))
     digits = distinct_digits([point.value for point in points])
     rows: list[Row] = [(rounded_up(point.budget), number(point.value, digits)) for point in points]
+    header: Row = ("Budget", "Value")
+    if subject.is_of_cuts:
+        header = ("Budget", "Attacker's value")
+        rows = [(rounded_up(point.budget), number(-point.value, digits)) for point in points]
+    gain = _gain(subject, result)
+    if shares := _reaching_a_goal(subject, result):
+        header += ("Reach a goal",)
+        rows = [(*row, percent(share)) for row, share in zip(rows, shares, strict=True)]
+        believed = "" if subject.is_of_cuts else ", for an attacker who believes every decoy"
+        text = (
+            f"A budget of {rounded_up(points[-1].budget, 4)} takes the attacks that reach a goal "
+            f"from {percent(shares[0])} to {percent(shares[-1])}{believed}."
+        )
+        gain = Fact("Gain", text)
     holds = "It was not tested against errors in the model."
     if subject.request.has_draws:
         holds = "The values allow for errors in the model, as far as the search's draws do."
     elif subject.request.is_optimistic and not _is_whole(subject):
         holds = f"Each row counts on ties that are broken in your favour. {holds}"
-    facts = _gain(subject, result), Fact("If wrong", holds), _proof(subject, result)
+    facts = gain, Fact("If wrong", holds), _proof(subject, result)
     return Brief(
         "Take the last row that your budget pays for",
-        _listing(subject, result, ("Budget", "Value"), rows, digits),
+        _listing(subject, result, header, rows, digits),
         (*facts, *remarks(result.notes)),
     )
+
+
+def _reaching_a_goal(subject: Subject, result: BudgetCurve) -> list[float]:
+    """The share of attacks at each point. Empty unless this is a defence that is quick to trace."""
+    problem = subject.problem
+    if problem is None or not problem.objects or not subject.request.is_optimistic:
+        return []
+    clock, shares = Clock(_TRACING), []
+    for point in result.points:
+        x = as_vector(problem, point.allocation)
+        if clock.expired or (defence := defence_of(problem, x, None, Clock(0.0))) is None:
+            return []
+        shares.append(defence.after.goal)
+    return shares
 
 
 def _gain(subject: Subject, result: BudgetCurve) -> Fact:
@@ -110,7 +143,7 @@ def _listing(
             rows = [(*row, cell) for row, cell in zip(rows, cells, strict=True)]
     if _is_whole(subject):
         steps = pairwise([{}, *(point.allocation for point in points)])
-        title, plans = "Change from the point before", [_change(*step) for step in steps]
+        title, plans = "Change from the last point", [_change(*step) for step in steps]
     elif len(names) > AMOUNTS_IN_ORDER:
         title, plans = "Funds", [_count(point.allocation) for point in points]
     else:

@@ -9,26 +9,22 @@ from reward_design.errors import counted
 from reward_design.results import Defence, Evaluation
 
 
-def is_cutting(subject: Subject, defence: Defence) -> bool:
-    return bool(defence.cuts or (subject.charging and not defence.decoys))
-
-
 def action(subject: Subject, defence: Defence) -> str:
     links, decoys = counted(len(defence.cuts), "link"), counted(len(defence.decoys), "decoy")
     if isinstance(subject.result, Evaluation):
-        return f"With {links} cut" if is_cutting(subject, defence) else f"With {decoys}"
-    if is_cutting(subject, defence):
+        return f"With {links} cut" if subject.is_of_cuts else f"With {decoys}"
+    if subject.is_of_cuts:
         return f"Cut {links}" if defence.cuts else "Cut no link"
     return f"Place {decoys}" if defence.decoys else "Place no decoy"
 
 
-def listing(subject: Subject, defence: Defence) -> Listing | None:
+def listing(defence: Defence) -> Listing | None:
     if defence.cuts:
         cuts = [
-            (cut.source, cut.target, cut.behind or ", ".join(cut.kinds), percent(cut.closes))
+            (cut.source, cut.target, ", ".join(cut.kinds), percent(cut.closes))
             for cut in defence.cuts
         ]
-        return Listing(("From", "To", "Remove", "Closes"), cuts, "link", names=(0, 1, 2))
+        return Listing(("From", "To", "By", "Closes"), cuts, "link", names=(0, 1, 2))
     if not defence.decoys:
         return None
     if not any(decoy.kind for decoy in defence.decoys):
@@ -36,6 +32,12 @@ def listing(subject: Subject, defence: Defence) -> Listing | None:
         return Listing(("Beside", "Catches"), rows, "decoy")
     kinds = [(decoy.name, decoy.kind, percent(decoy.share)) for decoy in defence.decoys]
     return Listing(("Beside", "Kind", "Catches"), kinds, "decoy", names=(0, 1))
+
+
+def left_out(defence: Defence) -> str:
+    if any(cut.behind for cut in defence.cuts):
+        return "the permission behind each link"
+    return "what to build" if any(decoy.build for decoy in defence.decoys) else ""
 
 
 def build(defence: Defence) -> Iterator[Fact]:
@@ -77,14 +79,14 @@ def cost(subject: Subject, result: Planned) -> Fact:
 
 def limits(subject: Subject, defence: Defence) -> Iterator[Fact]:
     """What stays open, and what no share counts."""
-    if defence.routes and is_cutting(subject, defence):
+    if defence.routes and subject.is_of_cuts:
         route = defence.routes[0]
         way = " -> ".join([route.footholds[0], *(step.target for step in route.steps)])
         text = f"The likeliest route left takes {percent(route.share)} of attacks: {way}"
         yield Fact("Open", text, is_optional=True)
-    text = f"Attacks from {counted(defence.footholds, 'foothold')}"
+    text = counted(defence.footholds, "foothold")
     if defence.unrouted:
-        text += f"; {defence.unrouted:,} more had no route to a goal"
+        text += f" ({defence.unrouted:,} more had no route)"
     if defence.not_derived:
-        text += f". Not derived, so not counted: {', '.join(defence.not_derived)}"
-    yield Fact("Covers", f"{text}.")
+        text += f". Abuses not derived: {', '.join(defence.not_derived)}"
+    yield Fact("Covers", f"{text}.", may_be_cut=True)

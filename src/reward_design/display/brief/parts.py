@@ -20,6 +20,7 @@ from reward_design.results import (
     Solution,
 )
 from reward_design.tasks.advising import Advice
+from reward_design.tasks.cuts import is_of_cuts
 
 Planned: TypeAlias = Solution | Evaluation | LeastBudget
 """The results that have one allocation."""
@@ -61,6 +62,14 @@ class Subject:
             return {site.name for site in self.problem.sites if site.effect < 0}
         collected = getattr(self.result, "revenue_by_site", None) or {}
         return {name for name, revenue in collected.items() if revenue}
+
+    @cached_property
+    def is_of_cuts(self) -> bool:
+        """Whether the sites are links, so that the value is minus the attacker's."""
+        if self.problem is not None:
+            return bool(self.problem.objects) and is_of_cuts(self.problem)
+        defence = getattr(self.result, "defence", None)
+        return defence is not None and bool(defence.cuts)
 
     def amounts(self, of: Allocated, digits: int = DIGITS) -> dict[str, str]:
         """As text that, typed back in, gives the figures shown."""
@@ -107,6 +116,8 @@ class Fact(NamedTuple):
     is_warning: bool = False
     is_optional: bool = False
     """Whether a full screen may leave it to the details."""
+    may_be_cut: bool = False
+    """Whether it may leave the end."""
 
 
 @dataclass(frozen=True)
@@ -124,3 +135,5 @@ class Brief:
     listing: Listing | None
     facts: tuple[Fact, ...]
     next: NextStep | None = None
+    left_out: str = ""
+    """What the details add to each row."""

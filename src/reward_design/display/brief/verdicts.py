@@ -8,6 +8,7 @@ from reward_design.display.brief.parts import Fact, Planned, Subject
 from reward_design.display.brief.plan import pays_money, value_of
 from reward_design.display.numbers import number, rounded_down, rounded_up, short
 from reward_design.errors import counted
+from reward_design.problem.disclosures import is_narrowed
 from reward_design.results import Evaluation, LeastBudget, Solution, Status, Stress
 
 _ENDINGS: dict[Status, str] = {
@@ -44,7 +45,9 @@ def holding(subject: Subject, result: Planned) -> Iterator[Fact]:
         yield _stressed(subject, result, result.stress)
     if scenarios := getattr(result, "scenarios", ()):
         values = [scenario.value for scenario in scenarios]
-        text = f"The value is {short(min(values))} at least and {short(max(values))} at most"
+        text = f"The value runs from {short(min(values))} to {short(max(values))}"
+        if subject.is_of_cuts:
+            text = f"The attacker's value runs from {short(-max(values))} to {short(-min(values))}"
         follower = f", {subject.words.nominal}" if subject.words.nominal else ""
         text += f" in the {counted(len(values), 'scenario')}{follower}."
         yield Fact("Scenarios", text, is_optional=is_tested)
@@ -64,7 +67,12 @@ def _stressed(subject: Subject, result: Planned, test: Stress) -> Fact:
     if test.overlook:
         errors.append(f"each site overlooked {100 * test.overlook:.3g}% of the time")
     fares = f"averages {short(test.mean)}, and is {short(test.low)} or less one time in twenty"
-    if test.worst == test.mean:
+    if subject.is_of_cuts:
+        what = f"the attacker's value of {short(-value_of(result))}"
+        fares = (
+            f"averages {short(-test.mean)}, and is {short(-test.low)} or more one time in twenty"
+        )
+    elif test.worst == test.mean:
         what, fares = "the value", f"is {short(test.mean)} in every draw"
     text = f"{'Fragile: with' if collapses else 'With'} {' and '.join(errors)}, {what} {fares}."
     if pays_money(subject, result) and test.payout_mean and test.payout_high is not None:
@@ -138,6 +146,8 @@ def proof(subject: Subject, result: Solution | LeastBudget) -> Fact:
         ending += " over the search's own draws"
     elif getattr(result, "expected_gain", None) and is_optimal:
         ending += " in the model fitted to the log"
+    if is_optimal and subject.problem and is_narrowed(subject.problem.notes):
+        ending += " in the part of the graph that the import kept"
     if result.status == "infeasible":
         text = f"{ending}: no allocation within the budget meets the request."
     elif isinstance(result, LeastBudget):
@@ -164,7 +174,15 @@ def _bound(subject: Subject, result: Solution) -> str:
         rivals += f" on at most {counted(result.max_sites, 'site')}"
     text = f"{rivals} {subject.words.rivals_earn} more than {rounded_up(result.value_bound)}"
     if standing.is_optimal and (result.defence or result.expected_gain):
-        text = "no other plan within the budget has a higher value"
+        text = "no other plan within the budget does better"
+        if result.defence:
+            text += ", where an earlier " + ("breach" if subject.is_of_cuts else "catch")
+            text += " counts for more"
+    elif subject.is_of_cuts and subject.request.bounds == "value":
+        text = (
+            f"this plan leaves the attacker a value of {short(-result.value)}, and none within "
+            f"the budget leaves less than {rounded_down(-result.value_bound, 4)}"
+        )
     elif result.expected_gain:
         text = f"in the fitted model, {rivals} gains over {rounded_up(standing.gap, 2)} more"
     elif not standing.is_optimal and standing.gap > 0:
