@@ -17,7 +17,7 @@ LAYERS = [
     {"compiled", "display.flags", "display.notebook", "runtime.children", "runtime.cluster"},
     {"results", "runtime.workers"},
     {"__init__", "display.defence", "display.doubt", "problem", "runtime.clock"},
-    {"follower", "formats", "generators"},
+    {"display.one_line", "follower", "formats", "generators"},
     {"design", "importers", "responses"},
     {"tasks"},
     {"analysis", "display.amounts", "experiments"},
@@ -28,6 +28,9 @@ LAYERS = [
     {"__main__"},
 ]
 RANK = {part: rank for rank, layer in enumerate(LAYERS) for part in layer}
+
+# A result imports these only when it is shown.
+SHOWS_ITSELF = {("results", "display.one_line"), ("results", "display.brief")}
 
 SOLVERS = {"compiled", "runtime.workers", "design", "follower", "responses", "tasks"}
 FILES = {"formats", "importers"}
@@ -71,7 +74,8 @@ def test_every_part_has_a_layer():
 
 
 def test_imports_run_one_way():
-    assert [(f, other) for f, part, other in imports() if RANK[other] >= RANK[part]] == []
+    back = {(part, other) for _, part, other in imports() if RANK[other] >= RANK[part]}
+    assert back - SHOWS_ITSELF == set()
 
 
 def test_goals_know_nothing_of_the_search():

@@ -84,7 +84,7 @@ def test_an_unfinished_margin_is_a_lower_bound():
         lambda problem: rd.least_budget(problem, target=0.4949, time_limit=0),
     ],
 )
-def test_a_search_that_was_cut_short_asks_for_time_and_not_for_less(ask):
+def test_a_search_that_was_cut_short_says_so_and_does_not_blame_the_request(ask):
     result = ask(rd.load("grid10"))
     assert result.status == "time_limit"
-    assert "longer time limit" in " ".join(result.notes) and "raise the" not in str(result.notes)
+    assert "was cut short" in " ".join(result.notes) and "raise the" not in str(result.notes)

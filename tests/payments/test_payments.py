@@ -185,7 +185,7 @@ def test_a_wish_that_fails_is_named_with_what_would_help():
     assert "raise the budget" in note(Site("home", "drive", effect=-1, cost=2))
 
 
-def test_a_search_that_was_cut_short_advises_time_and_no_site():
+def test_a_search_that_was_cut_short_says_so_and_blames_no_site():
     problem = rd.random_grid(8, sites=3, seed=1)
     idle = rd.best_response(problem, [0, 0, 0]).policy
     start = problem.states[problem.table.start.argmax()]
@@ -194,7 +194,7 @@ def test_a_search_that_was_cut_short_advises_time_and_no_site():
         result = rd.least_budget(problem, want={start: other}, min_margin=margin, time_limit=0)
         said = " ".join(result.notes)
         assert result.status == "time_limit"
-        assert "longer time limit" in said and "would help" not in said
+        assert "was cut short" in said and "would help" not in said
 
 
 def test_a_wish_that_is_granted_by_staying_away_is_said():

@@ -113,7 +113,7 @@ def _left_out(brief: Brief, absent: Sequence[str]) -> str:
         parts.append("the open routes")
     if notes := absent.count("Note"):
         parts.append(counted(notes, "more note"))
-    return f"--details gives {', '.join(parts)}{' and ' if parts else ''}all figures."
+    return f"--details gives {' and '.join(parts[-2:]) or 'all the figures'}."
 
 
 def _heading(brief: Brief) -> str:

@@ -1,11 +1,13 @@
 """HTML in which text stays text: every string is escaped unless it was built here."""
 
 import html
+import re
 from collections.abc import Iterable, Sequence
 
 from reward_design.errors import printable
 
 _LONGEST_TEXT = 4000
+_LONGEST_NAME, _UNBROKEN = 300, 14
 
 
 class Html(str):
@@ -28,6 +30,13 @@ def tag(name: str, *children: str | None, **attributes: str | None) -> Html:
     return Html(
         f"<{name}{given}>" + ("" if name in ("img", "wbr") else f"{join(*children)}</{name}>")
     )
+
+
+def name(text: str) -> Html:
+    """A user's name, isolated so that right-to-left text cannot reorder its surroundings."""
+    text = text if len(text) <= _LONGEST_NAME else text[:_LONGEST_NAME] + "…"
+    pieces = re.split(r"(?<=[(,_@])", text) if len(text) > _UNBROKEN else [text]
+    return tag("bdi", *[part for piece in pieces for part in (tag("wbr"), piece)][1:])
 
 
 def bullets(items: Iterable[str], **attributes: str) -> Html:

@@ -1,4 +1,4 @@
-"""Results as tables for a notebook."""
+"""The parts of a result as tables of their fields, for a notebook."""
 
 import dataclasses
 import itertools
@@ -11,12 +11,12 @@ from reward_design.display.numbers import number, rounded_down, rounded_up
 _MOST_ENTRIES = 40
 _DIGITS = 9
 _ROUNDED_DOWN = {"margin", "reward_margin", "radius", "lower_bound", "budget_bound"}
-_NO_MATHEMATICS = "tex2jax_ignore mathjax_ignore"  # or dollar signs in names would be typeset
+NO_MATHEMATICS = "tex2jax_ignore mathjax_ignore"  # or dollar signs in names would be typeset
 
 
 def as_html(result: Any) -> str:
     rows = facts((name, _cell(name, value)) for name, value in _fields(result) if _is_set(value))
-    return str(tag("div", tag("strong", type(result).__name__), rows, class_=_NO_MATHEMATICS))
+    return str(tag("div", tag("strong", type(result).__name__), rows, class_=NO_MATHEMATICS))
 
 
 def _fields(result: Any) -> list[tuple[str, Any]]:

@@ -9,19 +9,17 @@ import numpy as np
 from reward_design.analysis.slices import Slice
 from reward_design.analysis.sweeps import Sweep
 from reward_design.analysis.traffic import Routes, Traffic
-from reward_design.display.markup import Html, join, table, tag
-from reward_design.display.numbers import distinct_digits
+from reward_design.display.markup import Html, join, name, table, tag
+from reward_design.display.numbers import distinct_digits, short
 from reward_design.reporting.case import Case, Panel
 from reward_design.reporting.wording import (
     TITLES,
     beside,
     listing,
-    name,
     number,
     placed,
     rounded_down,
     rounded_up,
-    short,
 )
 from reward_design.results import BudgetCurve, Frontier
 

@@ -2,11 +2,11 @@
 
 from reward_design.display import defence as words
 from reward_design.display.defence import and_others, identity, percent
-from reward_design.display.markup import Html, bullets, join, table, tag
+from reward_design.display.markup import Html, bullets, join, name, table, tag
 from reward_design.errors import counted
 from reward_design.reporting import doubt
 from reward_design.reporting.case import Case, Findings
-from reward_design.reporting.wording import name, number, rounded_up
+from reward_design.reporting.wording import number, rounded_up
 from reward_design.results import STATUS_WORDS, AttackRoute, Decoy, Defence
 
 _FOOTHOLDS_NAMED = _ROUTES_SHOWN = 2  # with more, the plan would not fit a screen

@@ -7,9 +7,10 @@ from reward_design.display.doubt import (
     suspect_sentence,
 )
 from reward_design.display.flags import as_flags
-from reward_design.display.markup import Html, bullets, join, table, tag
+from reward_design.display.markup import Html, bullets, join, name, table, tag
+from reward_design.display.numbers import short
 from reward_design.reporting.case import Case, Comparison, Panel, Plan
-from reward_design.reporting.wording import TITLES, name, number, placed, short
+from reward_design.reporting.wording import TITLES, number, placed
 
 _MOST_ROWS = 50  # of scenarios, beyond which the best are folded away
 

@@ -5,8 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from reward_design.display.markup import Html, bullets, join, table, tag
-from reward_design.display.numbers import DIGITS, distinct_digits, exact, margin_meaning
+from reward_design.display.markup import Html, bullets, join, name, table, tag
+from reward_design.display.numbers import (
+    DIGITS,
+    distinct_digits,
+    exact,
+    in_full,
+    margin_meaning,
+    short,
+)
 from reward_design.errors import counted
 from reward_design.problem.counting import LIMITED
 from reward_design.problem.site import Site
@@ -14,13 +21,10 @@ from reward_design.reporting import doubt
 from reward_design.reporting.case import Case, Comparison, Findings
 from reward_design.reporting.wording import (
     beside,
-    in_full,
     listing,
-    name,
     number,
     rounded_down,
     rounded_up,
-    short,
     visits,
 )
 from reward_design.results import CUT_SHORT, STATUS_WORDS

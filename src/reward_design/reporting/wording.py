@@ -1,12 +1,11 @@
 """Phrases that several parts of the page use."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 
 from reward_design.display import numbers
-from reward_design.display.markup import Html, join, tag
-from reward_design.display.numbers import DIGITS
+from reward_design.display.markup import Html, join, name, tag
+from reward_design.display.numbers import DIGITS, in_full
 
 TITLES = {
     "spread": "Value over random errors",
@@ -25,7 +24,6 @@ DEFENCE_TITLES = {
 }
 """The parts of a page for a defender, who places decoys and has no amounts to tune."""
 
-_LONGEST_NAME, _UNBROKEN = 300, 14
 _NEGLIGIBLE = 1e-4
 
 
@@ -41,15 +39,6 @@ def rounded_up(value: float, digits: int = DIGITS) -> str:
     return in_full(numbers.rounded_up(value, digits))
 
 
-def in_full(text: str) -> str:
-    """A sum of money reads better as 25000 than as 2.5e+04."""
-    return f"{float(text):.0f}" if "e+" in text and abs(float(text)) < 1e12 else text
-
-
-def short(value: float) -> str:
-    return number(value, 4)
-
-
 def beside(value: float, other: float, digits: int = 4) -> str:
     """A value that is compared with another, beside which it may be nothing."""
     is_nothing = 0 < abs(value) < _NEGLIGIBLE * abs(other) < math.inf
@@ -58,13 +47,6 @@ def beside(value: float, other: float, digits: int = 4) -> str:
 
 def visits(count: float) -> str:
     return number(round(count, 4), 3)
-
-
-def name(text: str) -> Html:
-    """A user's name, isolated so that right-to-left text cannot reorder its surroundings."""
-    text = text if len(text) <= _LONGEST_NAME else text[:_LONGEST_NAME] + "…"
-    pieces = re.split(r"(?<=[(,_])", text) if len(text) > _UNBROKEN else [text]
-    return tag("bdi", *[part for piece in pieces for part in (tag("wbr"), piece)][1:])
 
 
 def listing(parts: Sequence[str]) -> Html:

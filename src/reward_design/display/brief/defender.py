@@ -6,7 +6,7 @@ from reward_design.display.brief.parts import Fact, Listing, Planned, Subject
 from reward_design.display.brief.plan import use_of_budget
 from reward_design.display.defence import OUR_WORDING, percent
 from reward_design.errors import counted
-from reward_design.results import Defence, Evaluation
+from reward_design.results import Cut, Defence, Evaluation
 
 
 def action(subject: Subject, defence: Defence) -> str:
@@ -20,10 +20,7 @@ def action(subject: Subject, defence: Defence) -> str:
 
 def listing(defence: Defence) -> Listing | None:
     if defence.cuts:
-        cuts = [
-            (cut.source, cut.target, ", ".join(cut.kinds), percent(cut.closes))
-            for cut in defence.cuts
-        ]
+        cuts = [(cut.source, cut.target, _kinds(cut), percent(cut.closes)) for cut in defence.cuts]
         return Listing(("From", "To", "By", "Closes"), cuts, "link", names=(0, 1, 2))
     if not defence.decoys:
         return None
@@ -32,6 +29,10 @@ def listing(defence: Defence) -> Listing | None:
         return Listing(("Beside", "Catches"), rows, "decoy")
     kinds = [(decoy.name, decoy.kind, percent(decoy.share)) for decoy in defence.decoys]
     return Listing(("Beside", "Kind", "Catches"), kinds, "decoy", names=(0, 1))
+
+
+def _kinds(cut: Cut) -> str:
+    return ", ".join(cut.kinds) if len(cut.kinds) < 2 else f"{cut.kinds[0]} +{len(cut.kinds) - 1}"
 
 
 def left_out(defence: Defence) -> str:

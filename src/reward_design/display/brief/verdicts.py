@@ -8,7 +8,6 @@ from reward_design.display.brief.parts import Fact, Planned, Subject
 from reward_design.display.brief.plan import pays_money, value_of
 from reward_design.display.numbers import number, rounded_down, rounded_up, short
 from reward_design.errors import counted
-from reward_design.problem.disclosures import is_narrowed
 from reward_design.results import Evaluation, LeastBudget, Solution, Status, Stress
 
 _ENDINGS: dict[Status, str] = {
@@ -20,6 +19,7 @@ _ENDINGS: dict[Status, str] = {
     "precision_limit": "Not proved best, as floating point could not close the gap",
 }
 
+_SELDOM = "one time in twenty"
 _COLLAPSE = "This answer collapses"
 _SAID_ALREADY = (
     _COLLAPSE,
@@ -66,7 +66,7 @@ def _stressed(subject: Subject, result: Planned, test: Stress) -> Fact:
         errors.append(f"the model off by about {100 * test.noise:.3g}%")
     if test.overlook:
         errors.append(f"each site overlooked {100 * test.overlook:.3g}% of the time")
-    fares = f"averages {short(test.mean)}, and is {short(test.low)} or less one time in twenty"
+    fares = f"averages {short(test.mean)}, and is {short(test.low)} or less {_SELDOM}"
     if subject.is_of_cuts:
         what = f"the attacker's value of {short(-value_of(result))}"
         fares = (
@@ -78,7 +78,7 @@ def _stressed(subject: Subject, result: Planned, test: Stress) -> Fact:
     if pays_money(subject, result) and test.payout_mean and test.payout_high is not None:
         text += (
             f" The payout averages {short(test.payout_mean)}, and is {short(test.payout_high)} or "
-            "more one time in twenty."
+            f"more {_SELDOM}."
         )
         if test.overspent is not None:
             share = f"{number(100 * test.overspent, 3)}%" if test.overspent else "none"
@@ -146,8 +146,6 @@ def proof(subject: Subject, result: Solution | LeastBudget) -> Fact:
         ending += " over the search's own draws"
     elif getattr(result, "expected_gain", None) and is_optimal:
         ending += " in the model fitted to the log"
-    if is_optimal and subject.problem and is_narrowed(subject.problem.notes):
-        ending += " in the part of the graph that the import kept"
     if result.status == "infeasible":
         text = f"{ending}: no allocation within the budget meets the request."
     elif isinstance(result, LeastBudget):
