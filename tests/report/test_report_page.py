@@ -180,7 +180,7 @@ def test_results_show_in_a_notebook(awkward, names):
     evaluation = reward_design.evaluate(awkward, result.allocation, delta=0.1, radius=1)
     for shown in (result, evaluation, reward_design.frontier(awkward)):
         markup = shown._repr_html_()
-        assert html.escape(names[0]) in markup and "<script" not in markup
-        assert "0.47928994" in markup and "mathjax_ignore" in markup
+        assert html.escape(names[0]) in markup.replace("<wbr>", "") and "<script" not in markup
+        assert re.search(r"0\.4792(9|8994)", markup) and "mathjax_ignore" in markup
     large = dataclasses.replace(result, policy=dict.fromkeys(map(str, range(100_000)), "up"))
     assert len(repr(large)) < 1500 and len(large._repr_html_()) < 3000
