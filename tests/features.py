@@ -20,7 +20,7 @@ OPTIONS = {
     "regret": {"objective": "regret"},
     "max-sites": {"max_sites": 1},
 }
-CAP = 1.6
+CAP, STEP = 1.6, 0.4
 _EXCLUSIVE = [{"worst", "regret"}, {"horizon", "loops"}]  # two choices for one thing
 
 
@@ -52,11 +52,13 @@ def problem(features, seed=0):
     if "loops" in features:
         rows += [["a", "dither", "b", 1], ["b", "dither", "a", 1]]
         reward |= {"a": {"dither": -0.6}, "b": {"dither": -0.6}}
-    sites = [Site("x", max=CAP, whole="whole" in features), Site("y", max=CAP)]
+    step = STEP if "steps" in features else None
+    sites = [Site("x", max=CAP, step=CAP if "whole" in features else step)]
+    sites.append(Site("y", max=CAP, step=step))
     if "many-sites" in features:  # they can be reached, but no amount makes them worth it
         rows += [["a", f"to {k}", f"far {k}", 1] for k in range(40)]
         reward |= {f"far {k}": -2.0 for k in range(40)}
-        sites += [Site(f"far {k}", max=0.5) for k in range(40)]
+        sites += [Site(f"far {k}", max=0.5, step=step) for k in range(40)]
     scenarios = None
     if "scenarios" in features:
         other = reward | {"gold": prize[2] / 2, "silver": 1.5 * prize[3]}

@@ -315,6 +315,10 @@ class Solution(Result):
     """Whether a tie can cost the leader more than the tolerance. None in a file that lacks it."""
     expected_gain: ExpectedGain | None = None
     """For a problem from a log."""
+    scenario_taus: tuple[float, ...] = ()
+    """Each scenario's own tau, where they differ. `tau` is then the highest."""
+    step: float | None = None
+    """The one that was asked for at every site that is not whole."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -393,6 +397,7 @@ class Evaluation(Result):
     value: float | None = None
     """For a problem with `tau`, the value against its quantal follower."""
     tau: float | None = None
+    scenario_taus: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -430,6 +435,8 @@ class LeastBudget(Result):
     stress: Stress | None = None
     """Under the errors that were asked for, if any."""
     statistics: tuple[EngineStatistics, ...] = field(default=(), repr=False)
+    scenario_taus: tuple[float, ...] = ()
+    step: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -472,3 +479,5 @@ class BudgetCurve(Result):
     tau: float | None = None
     notes: tuple[str, ...] = ()
     statistics: tuple[EngineStatistics, ...] = field(default=(), repr=False)
+    scenario_taus: tuple[float, ...] = ()
+    step: float | None = None

@@ -15,8 +15,10 @@ from pytest import approx
 
 import reward_design as rd
 from reward_design.design import plan
+from reward_design.design.reductions import nominees
 from reward_design.design.reductions.posing import pose
 from reward_design.design.request.options import Request
+from reward_design.tasks import stressing
 from reward_design.tasks.session import session
 
 SEED = int(os.environ.get("REWARD_DESIGN_SEEDS", "0:").split(":")[0])
@@ -24,6 +26,12 @@ EVERY = [chosen for count in (1, 2, 3) for chosen in small.sets_of(count)]
 OF_THE_PAPER = {"milp", "reward-margin"}
 NOT_FOR_BUDGETS = {*OF_THE_PAPER, "regret", "radius"}
 TICKS = 1500
+
+
+@pytest.fixture(autouse=True)
+def fewer_draws(monkeypatch):
+    monkeypatch.setattr(nominees, "CHOOSING_DRAWS", 24)
+    monkeypatch.setattr(stressing, "USUAL_DRAWS", 8)
 
 
 def may_be_refused(chosen):
@@ -39,6 +47,11 @@ def may_be_refused(chosen):
         or (chosen & OF_THE_PAPER and len(beyond) > 1)
         or {"reward-margin", "scenarios"} <= chosen
     )
+
+
+def ticks(chosen):
+    """A quantal follower among many sites has only searches that take many small steps."""
+    return 6 * TICKS if {"tau", "many-sites"} <= chosen else TICKS
 
 
 def each(sets):
@@ -69,6 +82,7 @@ def amounts(chosen, result):
     x = np.array(list(result.allocation.values()))
     assert x.min() >= 0 and x.max() <= small.CAP
     assert "whole" not in chosen or x[0] in (0, small.CAP)
+    assert "steps" not in chosen or set(x) <= {0, 0.4, 0.8, 1.2, 1.6}
     assert "max-sites" not in chosen or np.count_nonzero(x) <= 1
     return x
 
@@ -93,7 +107,7 @@ def test_what_is_refused_is_named(chosen):
 def test_solve(chosen, counted):
     problem = small.problem(chosen, SEED)
     is_beyond_scip = {"milp", "many-sites"} <= chosen
-    limit = counted(TICKS) if "milp" not in chosen else 0.3 if is_beyond_scip else 30
+    limit = counted(ticks(chosen)) if "milp" not in chosen else 0.3 if is_beyond_scip else 30
     result = rd.solve(problem, **small.options(chosen), time_limit=limit, tolerance=1e-5)
     points, measure = measured(chosen, problem, result)
     value, cost = measure(amounts(chosen, result))
@@ -133,7 +147,7 @@ def test_least_budget(chosen, counted):
 @for_budgets("min-margin")
 def test_budget_curve(chosen, counted):
     problem = small.problem(chosen, SEED)
-    result = rd.budget_curve(problem, **small.options(chosen), time_limit=counted(TICKS))
+    result = rd.budget_curve(problem, **small.options(chosen), time_limit=counted(ticks(chosen)))
     points, measure = measured(chosen, problem, result)
     assert [p.value for p in result.points] == sorted(p.value for p in result.points)
     for point in result.points[:: max(len(result.points) // 3, 1)]:

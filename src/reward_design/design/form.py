@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from reward_design.design.core import lattice
 from reward_design.design.core.instance import Instance
 from reward_design.design.core.measure import Kind
+from reward_design.design.core.space import Space
 from reward_design.design.engines.routes.recognise import is_route_model
 from reward_design.design.goals.base import Goal
 from reward_design.errors import counted
@@ -38,6 +40,9 @@ class Form:
     fits_branches: bool
     is_convex: bool
     is_discrete: bool
+    has_steps: bool
+    points: float
+    """How many allocations lie within the sites' ranges, where no amount is free and some step."""
     is_mirrored: bool
     counts_payout: bool
     has_loops: bool
@@ -63,6 +68,8 @@ class Form:
             fits_branches=instance.has_columns or fits_branches,
             is_convex=space.is_convex,
             is_discrete=space.is_discrete,
+            has_steps=space.has_steps,
+            points=_points(space),
             is_mirrored=space.mirrored,
             counts_payout=space.payout is not None,
             has_loops=mdp.starts.has_loops,
@@ -81,10 +88,18 @@ class Form:
             f"the worst of {self.groups:,}": self.groups > 1,
             "a payout budget": self.counts_payout,
             "whole sites only": self.is_discrete,
-            "a choice of sites": not (self.is_convex or self.is_discrete),
+            "a choice of sites": not (self.is_convex or self.is_discrete or self.has_steps),
+            "amounts in steps": self.has_steps,
             "costly loops": self.has_loops,
         }
         return ", ".join(fact for fact, holds in facts.items() if holds)
+
+
+def _points(space: Space) -> float:
+    if not space.has_steps or (space.upper * ~space.whole)[space.grain == 0].any():
+        return math.inf
+    choices = 1 + lattice.counts(space.upper, space.grain) + (space.whole & (space.upper > 0))
+    return math.prod(choices.tolist())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,7 +20,10 @@ Command: TypeAlias = Literal["solve", "least-budget", "budget-curve", "frontier"
 _FEW_SITES = 5  # up to here, cells finish first where the budget counts payout
 _SEVERAL_SITES = 8  # with no more, cells and branches need no help
 _DOZEN_SITES = 12  # with more, cells seldom finish
+_WALKED_SITES = 500  # with more, moves of a step have no time to go round them all
 _FEW_SETS = 20_000  # the tree can hope to try them all
+_FEW_POINTS = 1e6  # allocations in steps: bounds and the budget leave few enough of so many
+_FEW_LISTED = 300  # so few are quicker to list than to search
 _FEW_GROUPS = 4  # of scenarios: about as many as bind, so leaving some out would gain nothing
 _FEW_WORLDS = 8  # scenarios: with more, there are too many regions for cells to draw a curve soon
 _FIRST_CORNERS = 40  # solves, in which cells finish a small problem even if each solve is slow
@@ -39,6 +42,7 @@ FEATURES = {
     "regret": "the objective regret",
     "payout": "a budget that counts payout",
     "whole": "whole sites",
+    "steps": "amounts in steps",
     "max-sites": "a limit on sites",
     "many-sites": "more than 40 sites",
     "horizon": "a horizon",
@@ -56,7 +60,7 @@ class Refusal:
 
 _BEYOND_THE_PAPER = (
     *("min-margin", "tau", "noise", "overlook", "radius"),
-    *("worst", "regret", "payout", "whole", "loops"),
+    *("worst", "regret", "payout", "whole", "steps", "loops"),
 )
 
 REFUSALS = (
@@ -86,9 +90,11 @@ def check(features: Collection[str]) -> None:
     for refusal in REFUSALS:
         for other in refusal.others:
             if refusal.feature in features and other in features:
+                is_own = "own-tau" in features and "tau" in (refusal.feature, other)
+                remedy = ": --tau 0 sets the problem's own tau aside" if is_own else ""
                 raise InputError(
                     f"Cannot combine {FEATURES[refusal.feature]} with {FEATURES[other]}. "
-                    f"{refusal.reason} Leave one of them out."
+                    f"{refusal.reason} Leave one of them out{remedy}."
                 )
 
 
@@ -213,6 +219,8 @@ class EngineRow(Row):
     travels: bool = False
     """Whether workers run it too."""
     needs_kernels: bool = False
+    takes_steps: bool = False
+    """Whether it is right and of use where amounts come in steps."""
 
 
 def _needs_help(form: Form, wanted: Wanted) -> bool:
@@ -252,6 +260,8 @@ def _gradient_terms(form: Form) -> Terms:
     has_few_sets = form.sets <= _FEW_SETS and not form.is_convex
     if has_few_sets or (form.is_exact and not form.counts_payout):
         return Terms(share=0.2)
+    if form.has_steps and form.sites <= _WALKED_SITES:
+        return Terms(opening=0.25, share=0.1)
     is_alone = form.counts_payout and not form.is_discrete
     return Terms(opening=0.85 if is_alone and form.sites > _DOZEN_SITES else 0.3)
 
@@ -281,9 +291,17 @@ def _tree_terms(form: Form) -> Terms:
     )
 
 
+def _step_tree_terms(form: Form) -> Terms:
+    if form.points <= _FEW_LISTED:
+        return Terms(opening=0.5, share=2.0, is_favourite=True)
+    return Terms(share=2.0 if form.points <= _FEW_POINTS else 0.1)
+
+
 def _outgrows_cost_cells(form: Form) -> bool:
     """Whether cells are slow to answer a question about cost, or cannot."""
-    return form.is_discrete or form.sites > _DOZEN_SITES or not (form.is_exact and form.has_columns)
+    if form.is_discrete or form.has_steps or form.sites > _DOZEN_SITES:
+        return True
+    return not (form.is_exact and form.has_columns)
 
 
 ENGINES = (
@@ -296,6 +314,20 @@ ENGINES = (
             and (form.is_large or form.counts_payout or not (form.has_columns and form.is_exact))
         ),
         lambda form: Terms(opening=1.0),
+        takes_steps=True,
+    ),
+    EngineRow(
+        "free amounts",
+        "engines.steps.free_amounts.FreeAmounts",
+        "the best plan with free amounts is a bound on the best in steps, and a start",
+        lambda form, wanted: (
+            wanted.value
+            and form.has_steps
+            and form.points > _FEW_LISTED
+            and not (form.counts_payout and _outgrows_cells(form))
+        ),
+        lambda form: Terms(share=0.0, opening=0.4),
+        takes_steps=True,
     ),
     EngineRow(
         "unguarded",
@@ -353,6 +385,7 @@ ENGINES = (
             and (form.counts_payout or not form.is_exact or _outgrows_cells(form))
         ),
         _price_terms,
+        takes_steps=True,
     ),
     EngineRow(
         "exact start",
@@ -372,6 +405,7 @@ ENGINES = (
         "a softened follower gives the slope at every site for the price of a few solves",
         lambda form, wanted: _is_priced(form, wanted) and _outgrows_cells(form),
         _gradient_terms,
+        takes_steps=True,
     ),
     EngineRow(
         "quantal climbs",
@@ -440,7 +474,23 @@ ENGINES = (
         "exchanges",
         "engines.sets.greedy.Exchanges",
         "a funded site may have a better stand-in",
-        _chooses_sets,
+        lambda form, wanted: _chooses_sets(form, wanted) and not wanted.is_part,
+    ),
+    EngineRow(
+        "moves of a step",
+        "engines.steps.moves.Moves",
+        "a step may be worth more at another site",
+        lambda form, wanted: wanted.value and form.has_steps,
+        takes_steps=True,
+    ),
+    EngineRow(
+        "tree of steps",
+        "engines.steps.tree.StepTree",
+        "ranges of steps can be halved until one allocation is left",
+        lambda form, wanted: form.has_steps,
+        _step_tree_terms,
+        proves=True,
+        takes_steps=True,
     ),
     EngineRow(
         "budgets",
@@ -453,13 +503,15 @@ ENGINES = (
         ),
         lambda form: Terms(is_favourite=_outgrows_cost_cells(form)),
         proves=True,
+        takes_steps=True,
     ),
 )
 """Every row that accepts takes part. Openings come in this order."""
 
 
 def engines(form: Form, wanted: Wanted) -> list[EngineRow]:
-    return [row for row in ENGINES if row.accepts(form, wanted)]
+    able = (row for row in ENGINES if row.takes_steps or not form.has_steps)
+    return [row for row in able if row.accepts(form, wanted)]
 
 
 def log_engines(form: Form, aim: str, rows: Sequence[EngineRow], *, is_part: bool) -> None:

@@ -1,5 +1,6 @@
 """Answers a posed request: the plan's method on the reduced query, restored to the whole."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
@@ -38,9 +39,13 @@ def cheapest(posed: Posed, target: float | None) -> LeastCost:
         query = replace(posed.query, target=value, proves_margin=posed.sample is None)
         return _ask("least-budget", posed, query, posed.features)
 
-    if posed.sample is None or target is None:
+    if posed.sample is None:
         return reaching(target)
-    return holding(posed, target, reaching)
+    least = reaching(None) if target is None else holding(posed, target, reaching)
+    if least.found.value > -math.inf:
+        return least
+    widest = _ask("solve", posed, posed.plain, posed.features - {"draws"}).x
+    return replace(least, found=nominees.without_the_margin(posed, widest))
 
 
 def curve(command: plan.Command, posed: Posed) -> Curve:

@@ -14,6 +14,7 @@ from reward_design.results import BudgetCurve, Defence, Evaluation, Frontier, Le
 Cell: TypeAlias = str | float | None
 Row: TypeAlias = tuple[Cell, ...]
 
+_PAYMENTS = ("payout", "revenue")
 _FORMULA_OPENINGS = (*"=+-@", *"\uff1d\uff0b\uff0d\uff20")  # and their full-width forms
 
 
@@ -24,10 +25,14 @@ def rows(result: Answer) -> tuple[tuple[str, ...], list[Row]]:
         case Solution(defence=Defence() as defence):
             return plan_table.HEADER, plan_table.plan_rows(result, defence)
         case Solution():
-            pairs = result.allocation.items()
-            return ("site", "amount", "visits"), [(s, x, result.visits[s]) for s, x in pairs]
+            body = [
+                (site, x, result.visits[site], *_payments(result, site))
+                for site, x in result.allocation.items()
+            ]
+            return ("site", "amount", "visits", *_PAYMENTS), body
         case LeastBudget():
-            return ("site", "amount"), list(result.allocation.items())
+            pairs = result.allocation.items()
+            return ("site", "amount", *_PAYMENTS), [(s, x, *_payments(result, s)) for s, x in pairs]
         case Evaluation():
             return ("quantity", "site", "parameter", "value", "lower_bound"), _quantities(result)
         case Frontier():
@@ -36,14 +41,25 @@ def rows(result: Answer) -> tuple[tuple[str, ...], list[Row]]:
             return _points(result, "budget", "value")
 
 
+def _payments(result: Solution | LeastBudget, site: str) -> Row:
+    """Blank for a result from a file that lacks them."""
+    parts = result.payout_by_site, result.revenue_by_site
+    return tuple(None if part is None else part[site] for part in parts)
+
+
 def _points(result: Frontier | BudgetCurve, *fields: str) -> tuple[tuple[str, ...], list[Row]]:
     """The prefix of a site's heading keeps one called "value" apart from that column."""
     sites = list(result.points[0].allocation) if result.points else []
     body = [
-        (*(getattr(point, field) for field in fields), *(point.allocation[s] for s in sites))
+        (
+            *(getattr(point, field) for field in fields),
+            *(point.allocation[site] for site in sites),
+            point.payout,
+            point.revenue,
+        )
         for point in result.points
     ]
-    return (*fields, *(f"amount {site}" for site in sites)), body
+    return (*fields, *(f"amount {site}" for site in sites), *_PAYMENTS), body
 
 
 def _quantities(result: Evaluation) -> list[Row]:
@@ -51,7 +67,7 @@ def _quantities(result: Evaluation) -> list[Row]:
     body += [("visits", site, None, visits, None) for site, visits in result.visits.items()]
     for name in ("optimistic", "pessimistic", "baseline", "follower"):
         body.append((f"{name}_value", None, None, getattr(result, f"{name}_value"), None))
-    for name in ("margin", "reward_margin", "payout", "revenue"):
+    for name in ("margin", "reward_margin", "payout", "revenue", "value"):
         if (value := getattr(result, name)) is not None:
             body.append((name, None, None, value, None))
     body += [("delta", None, v.delta, v.value, v.lower_bound) for v in result.delta]

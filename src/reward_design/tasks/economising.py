@@ -47,6 +47,7 @@ def least_budget(
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = 60.0,
     max_sites: int | None = None,
+    step: float | None = None,
     tau: float | None = None,
     objective: Literal["mean", "worst"] = "mean",
     noise: float | None = None,
@@ -89,7 +90,8 @@ def least_budget(
         seed=seed,
     ).checked(takes_regret=False)
     effort = time_limit, max_sites, workers, scheduler, progress
-    with session(problem, budget, tolerance, *effort, budget_counts) as opened:
+    with session(problem, budget, tolerance, *effort, budget_counts, step) as opened:
+        request = request.on(opened.problem)
         wishes = None if want is None else as_wishes(opened.problem, want)
         posed = pose(opened.problem, opened.query, request, wishes=wishes)
         run = opened.on(posed.written)
@@ -137,6 +139,7 @@ def least_budget(
             margin=measured,
             want=wishes,
             **posed.request.worlds,
+            step=None if step is None else float(step),
             stress=stress,
             statistics=run.instance.ledger.statistics(),
             seconds=run.clock.seconds,
@@ -171,7 +174,7 @@ def _stress(run: Session, request: Request, x: Floats, notes: list[str]) -> Stre
     if request.errors is None:
         return None
     draws, count = Draws(run.problem, request.errors), stressing.USUAL_DRAWS
-    [test] = stressing.tests(run, draws, [x], count, request.temperature)
+    [test] = stressing.tests(run, draws, [x], count, request.taus)
     notes += stressing.cut_short(test, count)
     return test.summary
 
@@ -212,8 +215,9 @@ def _caveats(
     notes = list(least.notes)
     if posed.sample is not None:
         notes.append(about(posed))
-    is_on_a_tie = posed.query.instance is run.instance and not posed.plain.margin
-    is_on_a_tie = is_on_a_tie and least.found.score < 0 and not run.instance.space.is_discrete
+    space = run.instance.space
+    can_shrink = least.found.score < 0 and not (space.is_discrete or space.has_steps)
+    is_on_a_tie = can_shrink and posed.request.ends_on_ties
     if is_on_a_tie and not has_notes and least.status != "infeasible":
         notes.append(_ON_A_TIE)
     if is_plain and least.interior_exists is None:

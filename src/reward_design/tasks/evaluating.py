@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from reward_design.arrays import Floats
+from reward_design.design.core.space import Space
 from reward_design.design.questions.guarantee import radius_for, worst_within
-from reward_design.design.request.options import as_draws, as_errors, positive
+from reward_design.design.request.options import as_draws, as_errors
 from reward_design.errors import quote
-from reward_design.follower.best import BestResponse, outcome
+from reward_design.follower.best import Outcome
 from reward_design.problem import Problem
 from reward_design.problem.allocation import as_vector
 from reward_design.problem.counting import LIMITED
@@ -21,12 +22,15 @@ from reward_design.problem.draws import Draws
 from reward_design.problem.labels import named
 from reward_design.problem.loops import refuse_loops, room_to_err
 from reward_design.problem.model import Model
-from reward_design.problem.values import as_list, as_number
+from reward_design.problem.problem import as_problem
+from reward_design.problem.site import paying
+from reward_design.problem.values import as_list, as_number, as_positive
 from reward_design.results import DeltaValue, Evaluation, Guarantee, Result, TauValue
 from reward_design.runtime.clock import ProgressCallback
 from reward_design.tasks import stressing
 from reward_design.tasks.defence import defence_of
 from reward_design.tasks.explain import judge, why_no_reward_margin
+from reward_design.tasks.own_follower import followed, for_own_follower, own_request
 from reward_design.tasks.payments import payments, remarks
 from reward_design.tasks.session import Session, session
 from reward_design.tasks.suspects import suspects
@@ -59,12 +63,14 @@ def evaluate(
 ) -> Evaluation:
     """The values and the margin of an allocation, which need not be within the budget.
 
-    With scenarios each value is the weighted mean, and each margin the least.
+    With scenarios each value is the weighted mean, and each margin the least. In a problem with
+    a tau, `value`, the baseline, the visits, the payout and the stress test are that follower's.
 
     Args:
         allocation: Amounts in site order, a mapping in which absent sites get nothing, or a result.
         delta: For each, the value against the worst response within delta of the follower's best.
         tau: For each, the value against a quantal follower (policy entropy of that weight).
+            In a problem with a tau, the first replaces that, and 0 asks for the exact follower.
         occupancy_tau: For each, the value against a follower regularised by occupancy entropy.
         radius: For each, the proven worst value when the follower misperceives the amounts by up
             to that much in total.
@@ -82,10 +88,12 @@ def evaluate(
         >>> result.optimistic_value, result.pessimistic_value, result.margin
         (1.0, 0.0, 0.0)
     """
+    taus = _each(tau, "tau", _not_negative if any(as_problem(problem).taus) else as_positive)
+    request = own_request(problem, taus)
     asked = {
         "deltas": _each(delta, "delta", _not_negative),
-        "taus": _each(tau, "tau", positive),
-        "occupancy_taus": _each(occupancy_tau, "occupancy tau", positive),
+        "taus": [tau for tau in taus if tau],
+        "occupancy_taus": _each(occupancy_tau, "occupancy tau", as_positive),
     }
     radii, losses = _each(radius, "radius", _not_negative), _each(loss, "loss", _not_negative)
     errors = as_errors(noise, overlook, seed)
@@ -95,24 +103,29 @@ def evaluate(
         if any(asked.values()) or reward_margin:
             what = "the reward margin" if reward_margin else "an imperfect follower"
             refuse_loops(problem.model, what)
-        baseline = instance.respond(instance.space.origin).value
+        own, weights = followed(problem, instance, request), problem.model.weights
+        baseline = own.measure.outcome(own, own.space.origin, weights).value
         verdict = judge(run, x)
-        response = outcome(instance.mdp, verdict.response, problem.model.weights)
-        notes = _excesses(run, verdict.response) + verdict.notes + remarks(run, verdict.response)
+        response = own.measure.outcome(own, x, weights)
+        notes = _excesses(run, x, response) + verdict.notes
+        notes += remarks(run, verdict.response, is_budgeted=own is instance)
         tested: dict[str, Any] = {}
         if noise is not None or overlook is not None:
             drawn = Draws(problem, errors)
             with instance.timed(run.clock.part(0.5 if radii or losses else 1.0)):
-                [test] = stressing.tests(run, drawn, [x], count, 0.0)
+                [test] = stressing.tests(run, drawn, [x], count, request.taus)
             if test.summary is not None:
                 tested["stress"] = test.summary
                 tested["suspects"] = suspects(problem, drawn, x, test.values, run.clock)
             notes += stressing.cut_short(test, count)
         return Evaluation(
             **tested,
-            scenarios=verdict.scenarios,
+            scenarios=for_own_follower(problem, own, x, verdict.scenarios),
             allocation=named(problem, x),
-            optimistic_value=response.value + 0.0,
+            value=response.value + 0.0 if any(problem.taus) else None,
+            tau=request.tau,
+            scenario_taus=request.scenario_taus,
+            optimistic_value=verdict.response.value + 0.0,
             pessimistic_value=verdict.pessimistic,
             follower_value=response.follower_value + 0.0,
             margin=verdict.margin.radius,
@@ -135,9 +148,8 @@ def _each(given: Numbers, where: str, check: Callable[[object, str], float]) -> 
     return [check(value, where) for value in values]
 
 
-def _excesses(run: Session, response: BestResponse) -> list[str]:
-    problem, x = run.problem, response.x
-    model, allowance = problem.model, 1 + 1e-9
+def _excesses(run: Session, x: Floats, response: Outcome) -> list[str]:
+    problem, model, allowance = run.problem, run.problem.model, 1 + 1e-9
     notes = [
         f"Site {quote(site.name)} gets {amount:.9g}, more than its largest amount of {cap:.9g}."
         for site, amount, cap in zip(problem.sites, x, model.cap, strict=True)
@@ -147,7 +159,13 @@ def _excesses(run: Session, response: BestResponse) -> list[str]:
         f"Site {quote(problem.sites[k].name)} is whole, but gets {x[k]:.9g} of {model.cap[k]:.9g}."
         for k in np.flatnonzero(model.whole & (x > 0) & (x * allowance < model.cap))
     ]
-    if (spent := run.instance.cost(response)) > model.budget * allowance:
+    notes += [
+        f"Site {quote(problem.sites[k].name)} gets {x[k]:.9g}, which is not a multiple of its "
+        f"step of {model.grain[k]:.9g}."
+        for k in np.flatnonzero(Space.of(model).between_steps(x))
+    ]
+    uses = response.visits * paying(problem.sites) if problem.budget_counts == "payout" else 1.0
+    if (spent := float(model.cost @ (uses * x))) > model.budget * allowance:
         notes.append(
             f"This allocation costs {spent:.9g}, more than the budget of {model.budget:.9g} on "
             f"{LIMITED[problem.budget_counts]}."

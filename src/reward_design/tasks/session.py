@@ -11,7 +11,7 @@ from reward_design.design.core.precision import Precision
 from reward_design.design.core.space import Space
 from reward_design.design.query import Query
 from reward_design.follower.payout import Payout
-from reward_design.problem.problem import Problem, as_problem, budgeted
+from reward_design.problem.problem import Problem, as_problem, budgeted, stepped
 from reward_design.problem.site import paying
 from reward_design.problem.values import as_number, as_positive, as_whole
 from reward_design.runtime.clock import Clock, ProgressCallback
@@ -51,13 +51,14 @@ def session(
     scheduler: Any = None,
     progress: ProgressCallback | None = None,
     budget_counts: str | None = None,
+    step: float | None = None,
 ) -> Iterator[Session]:
     """Check the options and start the clock. Until the block ends, Ctrl-C expires it."""
     problem, tolerance = as_problem(problem), as_positive(tolerance, "tolerance")
     unlimited = time_limit is None or time_limit == math.inf
     clock = Clock(math.inf if unlimited else as_number(time_limit, "time limit", low=0), progress)
     max_sites = None if max_sites is None else as_whole(max_sites, "max sites")
-    problem = budgeted(problem, budget, budget_counts)
+    problem = budgeted(stepped(problem, step), budget, budget_counts)
     with Workers(workers, scheduler) as team, clock.catching_interrupts():
         instance = Instance.of(problem.model, clock, max_sites)
         if problem.budget_counts == "payout":

@@ -18,6 +18,7 @@ from reward_design.runtime.clock import ProgressCallback
 from reward_design.tasks import stressing
 from reward_design.tasks.defence import defence_of, defence_seconds
 from reward_design.tasks.explain import judge, remedy_for, why_no_reward_margin
+from reward_design.tasks.own_follower import for_own_follower
 from reward_design.tasks.payments import no_gain, payments, remarks
 from reward_design.tasks.session import Session, session
 from reward_design.tasks.suspects import suspects
@@ -37,6 +38,7 @@ def solve(
     method: Literal["auto", "search", "milp", "milp-bisection"] = "auto",
     min_margin: float | None = None,
     max_sites: int | None = None,
+    step: float | None = None,
     tau: float | None = None,
     maximise: str = "margin",
     objective: Literal["mean", "worst", "regret"] = "mean",
@@ -65,7 +67,9 @@ def solve(
         min_margin: Maximise the pessimistic value among allocations with at least this margin.
             With draws it is their value, and the margin is that of the problem as written.
         max_sites: Fund at most this many sites.
-        tau: Maximise the value against a quantal follower of this temperature.
+        step: Every amount is a multiple of this, but at whole sites.
+        tau: Maximise the value against a quantal follower of this temperature, in place of the
+            problem's own. 0 asks for the exact follower.
         maximise: Which margin decides between optimal allocations: `margin` or `reward-margin`.
         objective: Judge scenarios, or draws, by their weighted `mean` or their `worst`. `regret`
             is the worst of each scenario's value less its own optimum.
@@ -111,7 +115,9 @@ def solve(
         scheduler,
         progress,
         budget_counts,
+        step,
     ) as opened:
+        request = request.on(opened.problem)
         posed = pose(opened.problem, opened.query, request)
         run, judged = opened.on(posed.written), posed.query.instance
         quick = stressing.quick_draws(problem, request) if stress else 0
@@ -136,6 +142,7 @@ def solve(
             budget=run.problem.budget,
             tolerance=opened.tolerance,
             max_sites=None if max_sites is None else int(max_sites),
+            step=None if step is None else float(step),
             defence=defence,
             statistics=judged.ledger.statistics(),
             seconds=run.clock.seconds,
@@ -148,7 +155,7 @@ def _tested(
     """The fields of a stress test: under the request's own errors, or else the usual ones."""
     count = stressing.USUAL_DRAWS if request.errors else quick
     draws = Draws(run.problem, request.errors or Errors(stressing.USUAL_NOISE, 0.0, request.seed))
-    [test] = stressing.tests(run, draws, [x], count, request.temperature)
+    [test] = stressing.tests(run, draws, [x], count, request.taus)
     notes += tuple(stressing.cut_short(test, count))
     if test.summary is None:
         return {"notes": notes}
@@ -198,7 +205,7 @@ def figures(run: Session, posed: Posed, answer: Answer) -> dict[str, Any]:
         "notes": tuple(notes),
         **payments(problem, x, outcome.visits),
         "nominal_value": verdict.nominal + 0.0,
-        "scenarios": verdict.scenarios,
+        "scenarios": for_own_follower(problem, posed.plain.instance, x, verdict.scenarios),
         "own_optima": posed.own_optima.values if posed.own_optima else (),
         "alternative": other and frontier_point(run, posed, other),
         "reward_margin": answer.reward_margin,

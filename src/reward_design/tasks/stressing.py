@@ -11,6 +11,7 @@ from reward_design.design.measures.quantal import AgainstQuantal
 from reward_design.design.questions.stress import stressed
 from reward_design.design.request.options import Request
 from reward_design.errors import counted
+from reward_design.follower.imperfect.temperature import Tau
 from reward_design.problem import Problem
 from reward_design.problem.draws import Draws, Stream
 from reward_design.results import Stress
@@ -36,7 +37,7 @@ class Test:
 
     draws: Draws
     x: Floats
-    tau: float
+    tau: Tau
     values: Floats
     """Over any scenarios, by the session's rule. An exact follower's are the pessimistic ones."""
     payouts: Floats
@@ -71,7 +72,7 @@ def quick_draws(problem: Problem, request: Request) -> int:
     return count if count >= _FEWEST_QUICK_DRAWS and problem.model.loops is None else 0
 
 
-def tests(run: Session, draws: Draws, xs: list[Floats], count: int, tau: float) -> list[Test]:
+def tests(run: Session, draws: Draws, xs: list[Floats], count: int, tau: Tau) -> list[Test]:
     """Of several allocations, on the same draws."""
     instance = run.instance
     tested = stressed(draws, xs, Stream.REPORT, count, run.workers, instance.clock, tau)

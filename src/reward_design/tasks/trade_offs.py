@@ -8,6 +8,7 @@ from reward_design.design.query import Curve
 from reward_design.design.reductions.nominees import about
 from reward_design.design.reductions.posing import Posed, pose
 from reward_design.design.request.options import Request
+from reward_design.errors import InputError
 from reward_design.problem import Problem
 from reward_design.problem.labels import named
 from reward_design.results import BudgetCurve, BudgetPoint, Frontier, FrontierPoint
@@ -25,6 +26,7 @@ def frontier(
     tolerance: float = FRONTIER_TOLERANCE,
     time_limit: float | None = 60.0,
     max_sites: int | None = None,
+    tau: float | None = None,
     workers: int = 1,
     scheduler: Any = None,
     progress: ProgressCallback | None = None,
@@ -33,6 +35,7 @@ def frontier(
 
     A point is left out if one with a larger margin comes within `tolerance` of its value. The
     options are those of `solve`. An incomplete frontier's points all hold, but may be beaten.
+    A margin is about a follower who plans exactly, so a problem with a tau needs `tau=0`.
 
     Example:
         >>> import reward_design
@@ -51,7 +54,13 @@ def frontier(
         progress,
         budget_counts,
     ) as run:
-        posed = pose(run.problem, run.query, Request())
+        request = Request(tau=tau).checked().on(run.problem)
+        if request.temperature:
+            raise InputError(
+                "A frontier trades value for margin, which is about a follower who plans exactly. "
+                "Ask for that one with --tau 0."
+            )
+        posed = pose(run.problem, run.query, request)
         curve = planner.curve("frontier", posed)
         clock = run.clock.overtime()
         points = tuple(frontier_point(run, posed, point, clock) for point in curve.points)
@@ -66,6 +75,7 @@ def budget_curve(
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = 60.0,
     max_sites: int | None = None,
+    step: float | None = None,
     tau: float | None = None,
     objective: Literal["mean", "worst"] = "mean",
     noise: float | None = None,
@@ -100,8 +110,9 @@ def budget_curve(
         scheduler,
         progress,
         budget_counts,
+        step,
     ) as run:
-        posed = pose(run.problem, run.query, request)
+        posed = pose(run.problem, run.query, request.on(run.problem))
         curve = planner.curve("budget-curve", posed)
         clock = run.clock.overtime()
         points = tuple(
@@ -113,6 +124,7 @@ def budget_curve(
         budget_counts=run.problem.budget_counts,
         notes=(about(posed),) if posed.sample else (),
         **posed.request.worlds,
+        step=None if step is None else float(step),
         **_ending(run, curve),
     )
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
 
 from reward_design.arrays import Floats, Ints
 from reward_design.follower.best import Outcome, outcome
+from reward_design.follower.imperfect.temperature import Tau
 
 if TYPE_CHECKING:
     from reward_design.design.core.instance import Instance
@@ -35,7 +36,7 @@ class Measure:
 
     kind: ClassVar[Kind] = "optimistic"
     tau = 0.0
-    """The follower's temperature, or 0 if it plans exactly."""
+    """The follower's temperature, or 0 if it plans exactly. Of several, the lowest."""
     overlook = 0.0
     """The chance that a site goes unnoticed, where the process does not list those cases."""
 
@@ -48,6 +49,10 @@ class Measure:
     def guard(self) -> Guard | None:
         """What it asks of an allocation, in a form that cells can be cut by."""
         return None
+
+    def taus(self, at_least: float = 0.0) -> Tau:
+        """The follower's temperature in each scenario, once it is heated to this."""
+        return max(self.tau, at_least)
 
     def assess(self, instance: "Instance", x: Floats) -> Assessed | None:
         """An allocation of the space or one near it, solved afresh. None if it is inadmissible."""

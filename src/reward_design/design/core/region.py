@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reward_design.arrays import Bools, Floats, Ints
-from reward_design.design.core import lp
+from reward_design.design.core import lattice, lp
 from reward_design.design.core.space import Space
 from reward_design.follower.best import BestResponse, advantages, value_and_size
 from reward_design.follower.mdp import OWN, SITES, SIZE, Mdp
@@ -128,6 +128,11 @@ class Region:
         A ball that is small beside the anchor would be lost in its rounding, and so is placed by
         cuts that are measured from the origin.
         """
+        if space.has_steps:
+            free = self.widest(
+                space.relaxed, clock, support=support, beyond=beyond, exactly=exactly
+            )
+            return Placement(None if free.x is None else space.fit(free.x), free.limit)
         placed = self._widest_by_own_cuts(space, clock, support, beyond, exactly)
         if self._anchor.max() <= _FAR * max(placed.limit, self._typical_reward):
             return placed
@@ -164,6 +169,10 @@ class Region:
         Cuts are only as accurate as their anchor's rounding. So what was found from far away is
         found again from nearby, and an empty region is confirmed from the origin.
         """
+        if space.has_steps:
+            free = self.cheapest(space.relaxed, clock, support=support, radius=radius)
+            x = None if free.x is None else space.fit(lattice.rounded_up(free.x, space.grain))
+            return Placement(x, free.limit)
         placed = self._cheapest_by_own_cuts(space, clock, support, radius)
         if placed.x is None:
             nearby, size = space.origin, max(radius, self._typical_reward)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from reward_design.arrays import Bools, Floats, Ints
+from reward_design.design.core import lattice
 from reward_design.follower.mdp import Mdp
 from reward_design.follower.payout import Payout
 from reward_design.problem.model import Model
@@ -19,13 +20,14 @@ _DUST = 1e-13
 class Space:
     """All x with `0 <= x <= cap`, `cost @ x <= budget` and at most `max_sites` positive entries.
 
-    A whole site gets 0 or its cap. Such amounts cannot be trimmed, so their cost may pass the
-    budget by rounding.
+    A whole site gets 0 or its cap, and one with a `grain` a multiple of that. Such amounts cannot
+    be trimmed, so their cost may pass the budget by rounding.
     """
 
     cost: Floats
     cap: Floats
     whole: Bools
+    grain: Floats
     budget: float
     max_sites: int | None = None
     mirrored: bool = False
@@ -37,11 +39,12 @@ class Space:
 
     @classmethod
     def of(cls, model: Model, max_sites: int | None = None) -> "Space":
-        return cls(model.cost, model.cap, model.whole, model.budget).limited(max_sites)
+        return cls(model.cost, model.cap, model.whole, model.grain, model.budget).limited(max_sites)
 
     @classmethod
     def box(cls, cost: Floats, cap: Floats, budget: float, *, mirrored: bool = False) -> "Space":
-        return cls(cost, cap, np.zeros(len(cost), dtype=bool), budget, None, mirrored)
+        whole, grain = np.zeros(len(cost), dtype=bool), np.zeros(len(cost))
+        return cls(cost, cap, whole, grain, budget, None, mirrored)
 
     def limited(self, max_sites: int | None) -> "Space":
         """With a limit on the sites in use, which is left out if it rules nothing out."""
@@ -52,7 +55,8 @@ class Space:
 
     def narrowed(self, sites: Ints) -> "Space":
         """The allocations that give the other sites nothing, as amounts for these."""
-        some = Space(self.cost[sites], self.cap[sites], self.whole[sites], self.budget)
+        cost, cap = self.cost[sites], self.cap[sites]
+        some = Space(cost, cap, self.whole[sites], self.grain[sites], self.budget)
         if self.payout is not None:
             some = replace(some, payout=replace(self.payout, prices=self.payout.prices[sites]))
         return some.limited(self.max_sites)
@@ -79,18 +83,32 @@ class Space:
         affordable = np.full(len(self.cost), np.inf)
         np.divide(self.budget, self.cost, out=affordable, where=self.cost > 0)
         entire = np.where(self.cap <= affordable * (1 + ADMISSIBLE), self.cap, 0.0)
-        return np.where(self.whole, entire, np.minimum(self.cap, affordable))
+        most = np.where(self.whole, entire, np.minimum(self.cap, affordable))
+        return lattice.rounded_down(most, self.grain) if self.has_steps else most
+
+    @cached_property
+    def has_steps(self) -> bool:
+        return bool(self.grain.any())
+
+    @cached_property
+    def relaxed(self) -> "Space":
+        """With any amount up to the last step, where this has steps."""
+        cap = np.where(self.grain > 0, self.upper, self.cap)
+        return replace(self, cap=cap, grain=0 * self.grain)
+
+    def between_steps(self, x: Floats) -> Bools:
+        return lattice.counts(x, self.grain) % 1 > 0
 
     @cached_property
     def most_funded(self) -> int:
         """The most sites that one allocation can use."""
-        least = np.sort((self.cost * self.upper * self.whole)[self.upper > 0])
+        least = np.sort((self.cost * (self.upper * self.whole + self.grain))[self.upper > 0])
         affordable = int(np.count_nonzero(least.cumsum() <= self.budget * (1 + ADMISSIBLE)))
         return affordable if self.max_sites is None else min(affordable, self.max_sites)
 
     @cached_property
     def is_convex(self) -> bool:
-        return self.max_sites is None and not self.whole.any()
+        return self.max_sites is None and not (self.whole.any() or self.has_steps)
 
     @cached_property
     def is_discrete(self) -> bool:
@@ -136,7 +154,7 @@ class Space:
         """Whether a point of the simplex is admissible, up to rounding."""
         if self.max_sites is not None and np.count_nonzero(x) > self.max_sites:
             return False
-        if not self.is_convex and self.in_part(x).any():
+        if not self.is_convex and (self.in_part(x) | self.between_steps(x)).any():
             return False
         return not len(self.walls) or bool((self.walls @ x).max() <= 1 + ADMISSIBLE)
 
@@ -161,6 +179,9 @@ class Space:
 
     def fit(self, x: Floats) -> Floats:
         """A nearby allocation that is admissible."""
+        if self.has_steps:
+            allowance = self.budget * (1 + ADMISSIBLE)
+            return lattice.rounded_within(self.relaxed.fit(x), self.grain, self.cost, allowance)
         x, budget, paid = np.clip(x, 0.0, self.upper) + 0.0, self.budget, self.cost > 0
         if not self.is_convex:
             x[self.whole & (2 * x < self.upper)] = 0.0

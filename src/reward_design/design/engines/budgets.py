@@ -26,6 +26,7 @@ _SHARP = 1e-4  # of a least cost: a narrower span is not halved
 _BLUNT = 0.02  # of a least cost: no narrower span is halved for the sake of the bound alone
 _REFUTING_TURN = 3  # every so many budgets, one is tried for the bound and not for an answer
 _LAST_TRIES = 3  # just below the least cost, in a span that is too narrow to halve
+_FEW_STEPS = 2.5  # a span of so few is not halved, but tried just below its answer
 _MOST_TURNS = 30  # budgets that share the time that is left
 _LEAST_TURN = 1.0  # seconds
 _PATIENCE = 4.0  # a search that ran out of time gets this many times as long when it is repeated
@@ -114,10 +115,18 @@ class Budgets(Engine):
         space = self.instance.space
         return space.payout is not None or bool(((space.cost == 0) & (space.upper > 0)).any())
 
+    @property
+    def _step(self) -> float:
+        """What the cheapest step takes from the budget."""
+        prices = self.instance.space.cost * self.instance.space.grain
+        return float(prices[prices > 0].min(initial=math.inf))
+
     def _within(self, span: _Span, step: Candidate) -> float | None:
         """The budget to try below an answer. Whole sites allow few costs, so each gets its turn."""
         cost, space = -step.score, self.instance.space
         if space.is_discrete and space.payout is None:
+            return cost * _JUST_BELOW
+        if space.has_steps and space.payout is None and cost - span.low <= _FEW_STEPS * self._step:
             return cost * _JUST_BELOW
         narrowest = (
             self.instance.budget / _CURVE_SPANS if self.goal.floor is None else _SHARP * cost

@@ -27,6 +27,7 @@ from reward_design.design.core.space import Space
 from reward_design.design.engines.base import Stepwise
 from reward_design.design.measures.quantal import AgainstQuantal
 from reward_design.follower.imperfect.certified import Certifier
+from reward_design.follower.imperfect.temperature import Tau, by_scenario
 from reward_design.follower.mdp import LEADER, OWN, SITES, SIZE, Mdp
 from reward_design.tolerances import ADMISSIBLE
 
@@ -42,7 +43,7 @@ class Prices(Stepwise):
     def run(self) -> Iterator[None]:
         instance, measure = self.instance, self.instance.measure
         mdp = measure.mdp if isinstance(measure, AgainstQuantal) else instance.mdp
-        for bound in price_bounds(mdp, instance.space, measure.tau):
+        for bound in price_bounds(mdp, instance.space, measure.taus()):
             self.proven = bound
             yield
 
@@ -50,7 +51,7 @@ class Prices(Stepwise):
 def price_bounds(
     mdp: Mdp,
     space: Space,
-    tau: float = 0.0,
+    tau: Tau = 0.0,
     *,
     allowed: Bools | None = None,
     least: Floats | None = None,
@@ -83,9 +84,9 @@ class _Cut:
 
 class _Pricing:
     def __init__(
-        self, mdp: Mdp, space: Space, tau: float, allowed: Bools | None, least: Floats | None
+        self, mdp: Mdp, space: Space, tau: Tau, allowed: Bools | None, least: Floats | None
     ) -> None:
-        self.mdp, self.rule, self._tau = mdp, mdp.starts.rule, tau
+        self.mdp, self.rule, self._tau = mdp, mdp.starts.rule, by_scenario(mdp, tau)
         self._solver, self._slip = Certifier(mdp, allowed), _TIES * mdp.tie
         self._scenario, offset = mdp.starts.scenario[mdp.owner], mdp.starts.offset
         self._caps = np.where(mdp.signs > 0, space.upper, 0.0)

@@ -38,7 +38,7 @@ class _Hill:
 
     def __init__(self, instance: Instance, measure: AgainstQuantal, x: Floats, tau: float) -> None:
         self._instance, self._space, self._mdp = instance, instance.space, measure.mdp
-        self._follower, self._tau = QuantalFollower(measure.mdp), tau
+        self._follower, self._tau = QuantalFollower(measure.mdp), measure.taus(tau)
         self._start = self.top = self.latest = x
         self._response: Quantal = measure.respond(x)
         self._highest = -np.inf

@@ -71,6 +71,11 @@ class Goal(ABC):
         """Take note of an allocation of the space, its optimistic value and its least payout."""
         return None
 
+    def take(self, instance: Instance, x: Floats) -> bool:
+        """Take note of all that one allocation has to give. False if time did not allow that."""
+        self.offer(instance, x, math.inf)
+        return True
+
     def cover(self, instance: Instance, region: Explored) -> None:
         """Take note of a region that fills a whole node, which is then dropped."""
         return None
@@ -92,5 +97,7 @@ class Goal(ABC):
         region = Explored(response.total[SITES], support, response.value, math.inf)
         if instance.has_regions and self.regions.with_visits(region.visits, support) is None:
             region = self.explore(instance, response, region)
+            if instance.space.has_steps:  # rounding may have missed the region's best point
+                return
             resume_at = response.x if instance.clock.expired else None
             self.regions.add(replace(region, resume_at=resume_at))

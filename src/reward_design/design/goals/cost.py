@@ -47,6 +47,10 @@ class CostGoal(Goal):
         else:
             self.answers.front.add(Candidate(found.value, -found.cost, found.x))
 
+    def take(self, instance: Instance, x: Floats) -> bool:
+        self.keep(instance, x)
+        return True
+
     def start_from(self, instance: Instance, x: Floats) -> None:
         """Keep an allocation, and the cheapest that draws the same response."""
         self.keep(instance, x)

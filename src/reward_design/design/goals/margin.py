@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reward_design.arrays import Bools
+from reward_design.arrays import Bools, Floats
 from reward_design.design.core.instance import Instance
 from reward_design.design.core.region import Region
 from reward_design.design.goals.base import Goal, Node
@@ -65,6 +65,9 @@ class MarginGoal(Goal):
     def beyond_known(self, value: float) -> float:
         rival = self.widest_at(value)
         return -math.inf if rival is None else rival.score * (1 + SAME_MARGIN / 2)
+
+    def take(self, instance: Instance, x: Floats) -> bool:
+        return self.measure(instance, instance.respond(x)).is_exact
 
     def cover(self, instance: Instance, region: Explored) -> None:
         x = region.resume_at

@@ -31,6 +31,14 @@ class SafeCost(CostAtValue):
     def offer(self, instance: Instance, x: Floats, value: float, payout: float = 0.0) -> None:
         """A corner has no margin."""
 
+    def take(self, instance: Instance, x: Floats) -> bool:
+        response = instance.respond(x)
+        margin = instance.margin(response)
+        if is_safe(margin.radius, self._margin) and instance.affords(response):
+            value = pessimistic_value(response)
+            self.answers.front.add(Candidate(value, -instance.cost(response), x))
+        return margin.is_exact
+
     def cover(self, instance: Instance, region: Explored) -> None:
         assert region.resume_at is not None
         if self.regions.with_visits(region.visits, region.support) is None:

@@ -7,6 +7,7 @@ from reward_design.design.core.instance import Instance
 from reward_design.design.core.measure import Assessed, Measure
 from reward_design.follower.best import Outcome
 from reward_design.follower.imperfect.quantal import Quantal, QuantalFollower
+from reward_design.follower.imperfect.temperature import Tau
 from reward_design.follower.mdp import OWN, process_of
 from reward_design.follower.starts import Rule
 from reward_design.problem.model import Model
@@ -21,16 +22,19 @@ class AgainstQuantal(Measure):
 
     kind = "quantal"
 
-    def __init__(self, model: Model, rule: Rule, tau: float) -> None:
-        self.model, self.tau = model, tau
+    def __init__(self, model: Model, rule: Rule, tau: Tau) -> None:
+        self.model, self._taus, self.tau = model, tau, float(np.min(tau))
         self.mdp = process_of(model, rule)
         self._follower = QuantalFollower(self.mdp)
         self._latest: tuple[Floats, Quantal] | None = None
 
+    def taus(self, at_least: float = 0.0) -> Tau:
+        return np.maximum(self._taus, at_least)
+
     def respond(self, x: Floats) -> Quantal:
         if self._latest is None or not np.array_equal(self._latest[0], x):
             near = None if self._latest is None else self._latest[1]
-            self._latest = x, self._follower.respond(x, self.tau, near)
+            self._latest = x, self._follower.respond(x, self._taus, near)
         return self._latest[1]
 
     def rates(self, instance: Instance, x: Floats) -> Floats:
@@ -51,6 +55,8 @@ class AgainstQuantal(Measure):
         space = instance.space
         if space.payout is None or self.cost(instance, x) <= instance.allowance:
             return x
+        if space.has_steps:
+            return self._stepped_down(instance, x)
         is_paid = space.payout.prices > 0
         flexible = np.where(is_paid & ~space.whole, x, 0.0)
         held = x - flexible
@@ -59,6 +65,11 @@ class AgainstQuantal(Measure):
         if not flexible.any():
             return held
         return self._exhausting(instance, held, flexible, float(spent.sum()), unspent)
+
+    def _stepped_down(self, instance: Instance, x: Floats) -> Floats:
+        while self.cost(instance, x) > instance.allowance:
+            x = instance.space.at_rates(self.rates(instance, x)).fit(x)
+        return x
 
     def _exhausting(
         self, instance: Instance, held: Floats, flexible: Floats, cost_held: float, unspent: float
@@ -99,7 +110,7 @@ class AgainstQuantal(Measure):
         return Outcome(response.value, own, response.visits(weights), policy)
 
     def narrowed(self, sites: Ints) -> "AgainstQuantal":
-        return AgainstQuantal(self.model.with_sites(sites), self.mdp.starts.rule, self.tau)
+        return AgainstQuantal(self.model.with_sites(sites), self.mdp.starts.rule, self._taus)
 
 
 def _thinned(x: Floats, spent: Floats, budget: float) -> Floats:

@@ -16,6 +16,7 @@ from reward_design import compiled
 from reward_design.arrays import Bools, Floats, Ints
 from reward_design.follower.best import break_ties, respond_to_funded
 from reward_design.follower.imperfect.quantal import QuantalFollower
+from reward_design.follower.imperfect.temperature import Tau
 from reward_design.follower.mdp import LEADER, Mdp
 from reward_design.follower.mixed import on_pairs
 from reward_design.follower.starts import Rule
@@ -60,7 +61,7 @@ def stressed(
     count: int,
     workers: Workers,
     clock: Clock,
-    tau: float = 0.0,
+    tau: Tau = 0.0,
 ) -> Tested:
     """Fewer draws if time runs out, and in a large model perhaps none."""
     job, batch = _Job(draws, xs, stream, tau), _SOFT_BATCH if tau else _BATCH
@@ -88,7 +89,7 @@ def stressed(
 class _Job:
     """What a worker needs to solve any of the draws."""
 
-    def __init__(self, draws: Draws, xs: Sequence[Floats], stream: Stream, tau: float) -> None:
+    def __init__(self, draws: Draws, xs: Sequence[Floats], stream: Stream, tau: Tau) -> None:
         self._draws, self._xs, self._stream, self._tau = draws, xs, stream, tau
         self._known: dict[bytes, Floats] = {}
         self.is_long = False
@@ -183,6 +184,6 @@ def _uses(mdp: Mdp, x: Floats, policy: Ints) -> Floats:
     return on_pairs(mdp, policy, mdp.occupancy(policy) if x.any() else 0.0)
 
 
-def _softly(mdp: Mdp, x: Floats, tau: float) -> tuple[Floats, Floats]:
+def _softly(mdp: Mdp, x: Floats, tau: Tau) -> tuple[Floats, Floats]:
     response = QuantalFollower(mdp).respond(x, tau)
     return response.totals(mdp.leader), response.occupancy

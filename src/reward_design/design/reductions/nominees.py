@@ -2,7 +2,7 @@
 
 A search over a few draws exploits their accidents, and its winner can do worse on fresh ones than
 the plain optimum. So it only nominates: a second, larger set of draws chooses among its best
-finds, the best even splits and the plain optimum.
+finds, the best even splits, the plain optimum and that for a softened follower.
 """
 
 import math
@@ -12,14 +12,16 @@ from dataclasses import replace
 import numpy as np
 
 from reward_design.arrays import Floats
-from reward_design.design.core.instance import Instance
 from reward_design.design.core.ledger import LEADERS_POLICY
 from reward_design.design.engines.sets.greedy import best_splits
+from reward_design.design.goals.pareto import Candidate
 from reward_design.design.plan import log
 from reward_design.design.proof import left_open, value_status
 from reward_design.design.query import Answer, Query
+from reward_design.design.questions.best_value import best_value
 from reward_design.design.questions.stress import Tested, stressed
 from reward_design.design.reductions.posing import Posed
+from reward_design.design.reductions.softening import softened
 from reward_design.display.numbers import number
 from reward_design.errors import counted
 from reward_design.problem.draws import Stream
@@ -31,12 +33,14 @@ ENGINE = "other draws"
 CHOOSING_DRAWS = 400
 """Enough to see a fall that comes one time in a hundred."""
 
-_PLAIN, _SPLITTING = 0.25, 0.15  # of the time that is left when each starts
+_PLAIN, _SOFT, _SPLITTING = 0.25, 0.2, 0.15  # of the time that is left when each starts
 _MOST_FOR_DRAWS = 0.45  # of the time left then, for choosing and for the test that is reported
 _TRIAL_DRAWS = 16  # enough to time one
 _UNSEEN = 0.25  # of a standard error: no test could tell a nominee that is this much better
 _OF_EACH_KIND = 3  # nominees: every one more costs as much as a stress test
-_HALVINGS = 4  # of the factor that cuts a nominee back
+_HALVINGS = 5  # of the factor that brings a nominee to the budget
+_MOST_RAISED = 1.5  # times its payout
+_RAISED = 2  # of the best nominees that leave money unspent
 _PRUDENCE = 2.0  # standard errors by which a mean payout must stay within the budget
 
 _EXACT = "The value and its bound are exact expectations over what is overlooked."
@@ -55,13 +59,17 @@ def hedged(
     log.info("First the problem as written, whose answer is a start and a nominee.")
     with written.timed(clock.part(_PLAIN)):
         plain = as_written(replace(posed.plain, proves_margin=False)).x
-    sample.ledger.bounded_by = LEADERS_POLICY  # that search's bound says nothing of the sample
+    soft = []
+    with written.timed(clock.part(_SOFT)), written.optional():
+        if smooth := softened(posed.plain, posed.sample.draws.errors.noise):
+            soft.append(best_value(smooth.instance, smooth.workers, smooth.tolerance)[0].x)
+    sample.ledger.bounded_by = LEADERS_POLICY  # those bounds say nothing of the sample
     with sample.timed(clock.part(_SPLITTING)):
         splits = best_splits(sample)[:_OF_EACH_KIND]
     log.info("Now the drawn worlds, as scenarios.")
     chooses = not posed.sample.is_complete and sample.measure.kind != "guaranteed"
     with sample.timed(_leaving_time(posed, plain, tests=2 * _OF_EACH_KIND + 2 if chooses else 1)):
-        starts = tuple(sample.afforded(x) for x in (plain, *splits[:1]))
+        starts = tuple(sample.afforded(x) for x in (plain, *soft, *splits[:1]))
         has_ties = not posed.sample.draws.errors.noise
         found = in_the_sample(replace(query, starts=starts, proves_margin=has_ties))
     answer = Answer(found.x, found.bound, found.status, notes=[*found.notes, about(posed)])
@@ -70,7 +78,7 @@ def hedged(
     if (winner := sample.assess(found.x)) is None:  # nothing has the margin
         return replace(answer, x=starts[0])
     if chooses:
-        others = [plain, *splits, *found.runners_up[: _OF_EACH_KIND - 1]]
+        others = [plain, *soft, *splits, *found.runners_up[: _OF_EACH_KIND - 1]]
         with sample.ledger.running(ENGINE):
             answer.x, count = _chosen(posed, found.x, others)
         if not np.array_equal(answer.x, found.x):
@@ -89,6 +97,13 @@ def hedged(
     return answer
 
 
+def without_the_margin(posed: Posed, x: Floats) -> Candidate:
+    """The value and cost in the sample of an allocation that its guard would refuse."""
+    x = posed.query.instance.afforded(x)
+    outcome = posed.outcome(x)
+    return Candidate(outcome.value, -posed.cost(x, outcome), x)
+
+
 def about(posed: Posed) -> str:
     """What a value that was found in drawn worlds is about."""
     assert posed.sample is not None
@@ -103,7 +118,7 @@ def about(posed: Posed) -> str:
 
 def tested_on(posed: Posed, xs: list[Floats], count: int, clock: Clock) -> Tested:
     assert posed.sample is not None
-    draws, tau = posed.sample.draws, posed.request.temperature
+    draws, tau = posed.sample.draws, posed.request.taus
     return stressed(draws, xs, Stream.CHOICE, count, posed.query.workers, clock, tau)
 
 
@@ -156,41 +171,51 @@ def _chosen(posed: Posed, winner: Floats, others: list[Floats]) -> tuple[Floats,
 def _within_the_budget(
     posed: Posed, xs: list[Floats], tested: Tested
 ) -> tuple[list[Floats], Tested]:
-    """The nominees whose mean payout keeps to the budget, once those that pass it are cut back."""
+    """The nominees whose mean payout keeps to the budget, once they are scaled to meet it."""
     sample = posed.query.instance
 
     def spent(tested: Tested) -> Floats:
         error = tested.costs.std(axis=0) / math.sqrt(tested.count)
         return (tested.costs.mean(axis=0) + _PRUDENCE * error) / (1 + SAME_COST)
 
-    cut_back = [
-        x if cost <= sample.budget else _cut_back(sample, x, sample.budget / cost)
-        for x, cost in zip(xs, spent(tested), strict=True)
+    costs, ranked = spent(tested), np.argsort(-by_draw(posed, tested).mean(axis=0), kind="stable")
+    has_room = (costs > 0) & (costs <= sample.budget)
+    scaled = [
+        _scaled(posed, x, sample.budget / cost) if cost > sample.budget else x
+        for x, cost in zip(xs, costs, strict=True)
     ]
-    if (spent(tested) > sample.budget).any():
-        fewer = _admitted(posed, [*cut_back, sample.space.origin])
-        again = tested_on(posed, fewer, tested.count, sample.clock.part(0.75)) if fewer else None
-        if again is not None and again.count:
-            xs, tested = fewer, again
+    for k in ranked[has_room[ranked]][:_RAISED]:
+        scaled.append(_scaled(posed, xs[k], min(sample.budget / costs[k], _MOST_RAISED)))
+    others = _admitted(posed, [*scaled, sample.space.origin])
+    again = tested_on(posed, others, tested.count, sample.clock.part(0.75)) if others else None
+    if again is not None and again.count:
+        xs, tested = others, again
     kept = np.flatnonzero(spent(tested) <= max(sample.budget, spent(tested).min()))
     return [xs[k] for k in kept], tested.only(kept)
 
 
-def _cut_back(sample: Instance, x: Floats, share: float) -> Floats:
-    """With payments scaled until this share of their payout is left. Visits fall with them."""
-    assert sample.space.payout is not None
-    is_flexible = (sample.space.payout.prices > 0) & ~sample.space.whole
-    enough, too_much = share, 1.0
-    with sample.optional():
-        found = sample.assess(x)
-        for _ in range(_HALVINGS if found else 0):
+def _scaled(posed: Posed, x: Floats, share: float) -> Floats:
+    """With payments scaled until they pay out this share as much. Visits move with them."""
+    space = posed.query.instance.space
+    assert space.payout is not None
+    is_flexible = (space.payout.prices > 0) & ~space.whole
+
+    def times(factor: float) -> Floats:
+        return space.fit(np.where(is_flexible, factor * x, x))
+
+    def cost(x: Floats) -> float:
+        return posed.cost(x, posed.outcome(x))
+
+    enough, too_much = sorted((share, 1.0))
+    with posed.query.instance.optional():
+        wanted = share * cost(x)
+        for _ in range(_HALVINGS):
             factor = (enough + too_much) / 2
-            less = sample.assess(np.where(is_flexible, factor * x, x))
-            if found and less and less.cost <= share * found.cost:
+            if cost(times(factor)) <= wanted:
                 enough = factor
             else:
                 too_much = factor
-    return np.where(is_flexible, enough * x, x)
+    return times(enough)
 
 
 def _beside_the_plain(posed: Posed, x: Floats, plain: Floats) -> str:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reward_design.arrays import Floats
+from reward_design.arrays import Floats, Ints
 from reward_design.design.core.instance import MANY_SITES, Instance
 from reward_design.design.core.space import Space
 from reward_design.errors import InputError, quote
@@ -46,21 +46,37 @@ def check_limited(problem: Problem) -> None:
             )
 
 
-def enclosed(instance: Instance, entropy: float = 0.0) -> Instance:
+def unpaid_sites(problem: Problem, written: Instance, drawn: Instance) -> Ints | None:
+    """Those that every draw overlooks. They cost nothing, but still buy margin as written."""
+    if drawn.space.payout is None:
+        return None
+    sites = np.setdiff1d(written.reachable_sites, drawn.reachable_sites)
+    for k in sites[np.isinf(problem.model.cap[sites])][:1]:
+        raise InputError(
+            f"site {quote(problem.sites[k].name)}: every draw overlooks it, so a budget that "
+            "counts payout puts no limit on its amount. Give it a max."
+        )
+    return sites
+
+
+def enclosed(instance: Instance, entropy: float = 0.0, unpaid: Ints | None = None) -> Instance:
     """The instance over a simplex that holds every affordable allocation.
 
-    `entropy` is the most that a follower earns besides rewards. A budget on the amounts needs
-    nothing of this.
+    `entropy` is the most that a follower earns besides rewards. The `unpaid` sites keep their caps
+    though the follower never comes. A budget on the amounts needs nothing of this.
     """
     space, payout = instance.space, instance.space.payout
     if payout is None:
         return instance
     limits = _limits(instance, payout, entropy) if (payout.prices > 0).any() else space.cap
+    if unpaid is not None:
+        limits = limits.copy()
+        limits[unpaid] = space.cap[unpaid]
     is_open = (limits > 0) & (space.cap > 0) & ~(space.whole & (limits < space.cap))
     reach = np.where(is_open, np.minimum(limits, space.cap), 1.0)
     cap = np.where(is_open, reach, 0.0)
-    found = Space(1 / reach, cap, space.whole, float(is_open.sum())).limited(space.max_sites)
-    return instance.with_space(replace(found, payout=payout))
+    found = Space(1 / reach, cap, space.whole, space.grain, float(is_open.sum()))
+    return instance.with_space(replace(found.limited(space.max_sites), payout=payout))
 
 
 def _limits(instance: Instance, payout: Payout, entropy: float) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reward_design.arrays import Floats
+from reward_design.arrays import Floats, Ints
 from reward_design.design import plan
 from reward_design.design.core.instance import MANY_SITES, Instance
 from reward_design.design.engines.routes.recognise import choices_of
@@ -17,7 +17,7 @@ from reward_design.design.measures.overlooked import Overlooked
 from reward_design.design.measures.quantal import AgainstQuantal
 from reward_design.design.query import Query
 from reward_design.design.reductions.draws import Sample, draws_to_search, every_oversight
-from reward_design.design.reductions.payout import check_limited, enclosed
+from reward_design.design.reductions.payout import check_limited, enclosed, unpaid_sites
 from reward_design.design.reductions.regret import OWN_TOLERANCE, OwnOptima
 from reward_design.design.reductions.wishes import wished
 from reward_design.design.request.options import Request
@@ -88,6 +88,8 @@ def features_of(problem: Problem, request: Request, max_sites: int | None) -> se
         "whole": bool(model.whole.any()),
         "max-sites": max_sites is not None,
         "many-sites": model.n_sites > MANY_SITES,
+        "steps": bool(model.grain.any()),
+        "own-tau": any(problem.taus),
         "horizon": problem.horizon is not None,
         "loops": model.loops is not None,
     }
@@ -161,19 +163,19 @@ def _in_worlds(
     return replace(base, instance=base.instance.with_model(model, rule), model=model)
 
 
-def _enclosed(query: Query, request: Request) -> Instance:
+def _enclosed(query: Query, request: Request, unpaid: Ints | None = None) -> Instance:
     entropy = 0.0
     if request.tau is not None and query.instance.space.payout is not None:
         mdp = Mdp.of(query.model)
         entropy = request.tau * most(mdp, np.log(np.diff(mdp.first))[mdp.owner])
-    return enclosed(query.instance, entropy)
+    return enclosed(query.instance, entropy, unpaid)
 
 
 def _followed(exact: Query, request: Request) -> Query:
     """The query for a follower who is quantal, or who misjudges the amounts."""
     instance = exact.instance
     if request.tau is not None:
-        measure = AgainstQuantal(exact.model, instance.mdp.starts.rule, request.tau)
+        measure = AgainstQuantal(exact.model, instance.mdp.starts.rule, request.taus)
         return replace(exact, instance=instance.with_measure(measure))
     if request.radius is not None:
         return replace(exact, instance=instance.with_measure(Guaranteed(exact, request.radius)))
@@ -191,10 +193,10 @@ def _drawn(
     draws, instance, model = Draws(problem, request.errors), written.instance, None
     if request.objective == "mean":
         space = base.instance.space
-        usable = np.flatnonzero(space.cap if space.payout else space.upper)
-        model = every_oversight(
-            draws, np.intersect1d(usable, instance.reachable_sites), request.draws
-        )
+        usable = instance.reachable_sites
+        if not request.radius:  # a site that gets nothing can still be misjudged
+            usable = usable[(space.cap if space.payout else space.upper)[usable] > 0]
+        model = every_oversight(draws, usable, request.draws)
     is_only_overlooked = not request.noise and request.features <= {"noise", "overlook", "draws"}
     if model is None and is_only_overlooked and instance.space.payout is None:
         with instance.timed(instance.clock.part(_RECOGNISING)):
@@ -205,7 +207,8 @@ def _drawn(
             return query, Sample(draws, request.draws, is_complete=True)
     sample = Sample(draws, request.draws, is_complete=model is not None)
     query = _in_worlds(problem, base, model or draws.for_search(request.draws), request, wishes)
-    query = _followed(replace(query, instance=_enclosed(query, request)), request)
+    unseen = unpaid_sites(problem, instance, query.instance) if request.min_margin else None
+    query = _followed(replace(query, instance=_enclosed(query, request, unseen)), request)
     if request.min_margin:
         unpaid = instance.with_space(replace(instance.space, payout=None))
         guarded = query.instance.with_measure(Guarded(unpaid, request.min_margin))

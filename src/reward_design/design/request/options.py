@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from reward_design.errors import InputError, quote, suggest
+from reward_design.problem import Problem
 from reward_design.problem.draws import Errors
 from reward_design.problem.scenario import MAX_SCENARIOS
 from reward_design.problem.values import as_number, as_positive, as_whole
@@ -20,6 +21,7 @@ _CHOICES = {
     "method": ["auto", "search", "milp", "milp-bisection"],
     "maximise": ["margin", "reward-margin"],
 }
+_VANISHING = 1e-9  # of the highest tau: an exact follower, in a scenario beside quantal ones
 _QUANTAL_EFFORT = 10.0  # solves of an exact follower that one of a quantal follower costs
 
 
@@ -29,6 +31,9 @@ class Request:
 
     min_margin: float | None = None
     tau: float | None = None
+    """Of several, the highest."""
+    scenario_taus: tuple[float, ...] = ()
+    """Each scenario's own, where they differ. 0 stands for a follower who plans exactly."""
     maximise: str = "margin"
     method: str = "search"
     objective: str = "mean"
@@ -60,7 +65,7 @@ class Request:
         return replace(
             self,
             min_margin=None if least is None else as_number(least, "min margin", low=0),
-            tau=None if tau is None else as_positive(tau, "tau"),
+            tau=None if tau is None else as_number(tau, "tau", low=0),
             method="search" if self.method == "auto" else self.method,
             noise=None if self.noise is None else errors.noise,
             overlook=None if self.overlook is None else errors.overlook,
@@ -68,6 +73,14 @@ class Request:
             seed=errors.seed,
             radius=None if radius is None else as_number(radius, "radius", low=0),
         )
+
+    def on(self, problem: Problem) -> "Request":
+        """With the problem's own follower, unless it names one. A tau of 0 names the exact one."""
+        if self.tau is not None:
+            return replace(self, tau=self.tau or None)
+        taus = problem.taus
+        differ = len(set(taus)) > 1
+        return replace(self, tau=max(taus) or None, scenario_taus=taus if differ else ())
 
     @property
     def features(self) -> set[str]:
@@ -89,9 +102,14 @@ class Request:
 
     @property
     def worlds(self) -> dict[str, Any]:
-        """The options that `least_budget` and `budget_curve` share with `solve`."""
-        names = "objective", "noise", "overlook", "draws", "seed", "tau"
+        """The fields that the results of `least_budget` and `budget_curve` share with `solve`'s."""
+        names = "objective", "noise", "overlook", "draws", "seed", "tau", "scenario_taus"
         return {name: getattr(self, name) for name in names}
+
+    @property
+    def _asked_tau(self) -> float | None:
+        """The option that asks for its follower, whatever the problem's own."""
+        return None if self.scenario_taus else self.tau or 0.0
 
     @property
     def errors(self) -> Errors | None:
@@ -116,6 +134,11 @@ class Request:
         return bool(self.min_margin or self.radius)
 
     @property
+    def ends_on_ties(self) -> bool:
+        """Whether its cheapest amounts only just persuade a follower in a world as written."""
+        return not (self.has_noise or self.has_guard or self.tau)
+
+    @property
     def judges_by_mean(self) -> bool:
         return self.objective == "mean"
 
@@ -127,7 +150,7 @@ class Request:
     @property
     def as_written(self) -> "Request":
         """The same for its own follower."""
-        return Request(objective=self.objective, tau=self.tau)
+        return Request(objective=self.objective, tau=self.tau, scenario_taus=self.scenario_taus)
 
     def is_settled_by(self, margin: float) -> bool:
         """Whether its value is a guarantee that this margin makes the pessimistic value."""
@@ -135,8 +158,14 @@ class Request:
 
     @property
     def temperature(self) -> float:
-        """The follower's, or 0 if it plans exactly."""
+        """The follower's, or 0 if it plans exactly. Of several, the highest."""
         return self.tau or 0.0
+
+    @property
+    def taus(self) -> float | tuple[float, ...]:
+        """The same, or where they differ each scenario's."""
+        least = _VANISHING * self.temperature
+        return tuple(tau or least for tau in self.scenario_taus) or self.temperature
 
     @property
     def is_optimistic(self) -> bool:
@@ -178,7 +207,7 @@ class Request:
 
     @property
     def _guard_and_follower(self) -> dict[str, Any]:
-        return {"min_margin": self.min_margin, "radius": self.radius, "tau": self.tau}
+        return {"min_margin": self.min_margin, "radius": self.radius, "tau": self._asked_tau}
 
 
 positive = as_positive

@@ -113,8 +113,11 @@ def _parts(request: Request) -> Iterator[Wording]:
             pictured="The values are for the model as it is written. ",
         )
     if (tau := request.tau) is not None:
+        heat = f"tau {tau:g}"
+        if request.scenario_taus:
+            heat = f"tau {min(request.scenario_taus):g} to {tau:g} by scenario"
         yield Wording(
-            value=f"against a quantal follower with tau {tau:g}",
+            value=f"against a quantal follower with {heat}",
             follower="a rational follower as written" if errors else "a rational follower",
             caveat=_NOT_QUANTAL,
             nominal=_NOT_QUANTAL,
@@ -122,7 +125,7 @@ def _parts(request: Request) -> Iterator[Wording]:
             pictured="The values are against the quantal follower. ",
             trades=_NOT_QUANTAL,
             policy="likeliest actions",
-            follows=f"a quantal policy (tau {tau:g})",
+            follows=f"a quantal policy ({heat})",
         )
     if (radius := request.radius) is not None:
         errors_add_up = f"the follower's errors about the amounts add up to {exact(radius)}"

@@ -11,6 +11,7 @@ import numpy as np
 
 from reward_design.arrays import Bools, Floats, Ints
 from reward_design.follower.imperfect.softened import SoftenedFollower, soft_best
+from reward_design.follower.imperfect.temperature import Tau
 from reward_design.follower.mdp import Mdp
 from reward_design.follower.mixed import occupancy_of
 from reward_design.follower.regret import longest_run
@@ -45,16 +46,16 @@ class Certifier:
         self._policy: Ints | None = None
         self._soft: SoftenedFollower | None = None
 
-    def solve(self, reward: Floats, tau: float, size: Floats | None = None) -> Certified:
+    def solve(self, reward: Floats, tau: Tau, size: Floats | None = None) -> Certified:
         """`size` is the magnitude of the terms that make up each reward, when they may cancel."""
         mdp, size = self._mdp, np.abs(reward) if size is None else size
-        if tau:
+        if np.any(tau):
             value, occupancy, entropy = self._softly(reward, tau, size)
         else:
             value, policy = self._exactly(reward, size)
             occupancy, entropy = occupancy_of(mdp, policy), np.zeros(len(mdp.starts.offset))
         score = reward + self._barred + mdp.flow @ value
-        rounding = _ROUNDINGS * RESIDUAL * (size + mdp.flow @ np.abs(value) + tau)
+        rounding = _ROUNDINGS * RESIDUAL * (size + mdp.flow @ np.abs(value) + np.max(tau))
         totals = mdp.starts.rows @ value
         run = self._run * (mdp.starts.rows @ np.ones(mdp.n_states))
         error = mdp.tie * (mdp.starts.rows @ np.abs(value))
@@ -63,9 +64,10 @@ class Certifier:
         least, most = totals - error - run * below, totals + error + run * above
         return Certified(mdp, least, most, occupancy, entropy)
 
-    def _best(self, score: Floats, tau: float) -> Floats:
-        mdp = self._mdp
-        return soft_best(mdp, score, tau)[0] if tau else np.maximum.reduceat(score, mdp.first[:-1])
+    def _best(self, score: Floats, tau: Tau) -> Floats:
+        if np.any(tau):
+            return soft_best(self._mdp, score, tau)[0]
+        return np.maximum.reduceat(score, self._mdp.first[:-1])
 
     def _exactly(self, reward: Floats, size: Floats) -> tuple[Floats, Ints]:
         allowed, policy = self._allowed, self._policy
@@ -75,10 +77,10 @@ class Certifier:
         self._policy = plan.policy
         return plan.value, plan.policy
 
-    def _softly(self, reward: Floats, tau: float, size: Floats) -> tuple[Floats, Floats, Floats]:
+    def _softly(self, reward: Floats, tau: Tau, size: Floats) -> tuple[Floats, Floats, Floats]:
         mdp, is_first = self._mdp, self._soft is None
         self._soft = soft = self._soft or SoftenedFollower(mdp, _FINE)
-        if is_first or tau < _COLD * size.max():
+        if is_first or np.min(tau) < _COLD * size.max():
             soft.value = self._exactly(reward, size)[0]
         found = soft.respond(reward + self._barred, tau)
         entropy = -_by_scenario(mdp, found.occupancy * np.log(found.chance))

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from reward_design.arrays import Floats
 from reward_design.follower.best import Outcome
+from reward_design.follower.imperfect.temperature import Tau, spread
 from reward_design.follower.linear import dense
 from reward_design.follower.mdp import OWN, Mdp, process_of
 from reward_design.follower.mixed import Mixed, by_state, mixed
@@ -43,7 +44,7 @@ class StoppedError(Exception):
 class Quantal:
     """A quantal follower's response."""
 
-    tau: float
+    tau: Tau
     policy: Mixed
     occupancy: Floats
     soft_value: Floats
@@ -80,7 +81,7 @@ class Quantal:
         pull = self.occupancy * (ahead - by_state(mdp, policy.chance * ahead)[mdp.owner])
         pull -= policy.chance * by_state(mdp, pull)[mdp.owner]  # it sums to 0 but for rounding
         passed_on = policy.solver.solve_transposed(pull @ mdp.flow)
-        slope = (pull + policy.chance * passed_on[mdp.owner]) / self.tau
+        slope = (pull + policy.chance * passed_on[mdp.owner]) / spread(mdp, self.tau)[1]
         if len(mdp.starts.offset) == 1:
             return (slope @ mdp.sites)[None]
         places = mdp.starts.scenario[mdp.owner], np.arange(mdp.n_pairs)
@@ -97,7 +98,7 @@ class QuantalFollower:
     def respond(
         self,
         x: Floats,
-        tau: float,
+        tau: Tau,
         near: Quantal | None = None,
         stop: Callable[[], bool] | None = None,
     ) -> Quantal:
@@ -105,21 +106,23 @@ class QuantalFollower:
         mdp = self.mdp
         if near is not None:
             paid, value = mdp.paid(x)[:, OWN], near.soft_value
-            if tau >= _SAFE_TAU * max(np.abs(value).max(), np.abs(paid).max()):
+            if np.min(tau) >= _SAFE_TAU * max(np.abs(value).max(), np.abs(paid).max()):
                 advantage = paid + mdp.flow @ value - value[mdp.owner]
-                return self._settle(advantage / tau, value, tau, stop)
+                return self._settle(advantage / spread(mdp, tau)[1], value, tau, stop)
         guess = None if near is None else mdp.greedy(near.policy.chance)
         return self.soften(regret_at(mdp, x, guess), tau, stop)
 
-    def soften(self, regret: Regret, tau: float, stop: Callable[[], bool] | None = None) -> Quantal:
+    def soften(self, regret: Regret, tau: Tau, stop: Callable[[], bool] | None = None) -> Quantal:
         """The response to the allocation at which `regret` was found."""
-        logit = -np.minimum(regret.loss, _LARGEST_LOSS * tau) / tau
+        at_pairs = spread(self.mdp, tau)[1]
+        logit = -np.minimum(regret.loss, _LARGEST_LOSS * at_pairs) / at_pairs
         return self._settle(logit, regret.value, tau, stop)
 
     def _settle(
-        self, logit: Floats, value: Floats, tau: float, stop: Callable[[], bool] | None
+        self, logit: Floats, value: Floats, tau: Tau, stop: Callable[[], bool] | None
     ) -> Quantal:
         mdp, previous = self.mdp, np.inf
+        at_states = spread(mdp, tau)[0]
         while True:
             mdp.poll()
             if stop is not None and stop():
@@ -135,7 +138,7 @@ class QuantalFollower:
                 return Quantal(tau, policy, policy.occupancy(), value)
             step = policy.solver.solve(residual)
             logit = logit + (mdp.flow @ step - step[mdp.owner])
-            value, previous = value + tau * step, worst
+            value, previous = value + at_states * step, worst
 
 
 def quantal_visits(model: Model, x: Floats, tau: float) -> Outcome:

@@ -13,6 +13,7 @@ import numpy as np
 
 from reward_design.arrays import Floats
 from reward_design.follower.imperfect.drifting import DriftingSystem
+from reward_design.follower.imperfect.temperature import Tau, spread
 from reward_design.follower.mdp import Mdp
 from reward_design.follower.mixed import by_state
 
@@ -29,7 +30,8 @@ class Softened:
     chance: Floats
     """The probability of each pair in its state."""
     occupancy: Floats
-    tau: float
+    tau: float | Floats
+    """At each pair."""
 
 
 class SoftenedFollower:
@@ -44,20 +46,21 @@ class SoftenedFollower:
         self._worth: Floats | None = None
         self._passed_on: Floats | None = None
 
-    def respond(self, reward: Floats, tau: float) -> Softened:
+    def respond(self, reward: Floats, tau: Tau) -> Softened:
         mdp, value = self.mdp, self.value
+        at_states, at_pairs = spread(mdp, tau)
         for _ in range(_NEWTON_STEPS):
             mdp.poll()
             best, chance = soft_best(mdp, reward + mdp.flow @ value, tau)
             self._system.follow(chance)
             residual = best - value
             rounding = mdp.tie * np.abs(value)
-            if (np.abs(residual) <= _SETTLED * self._coarseness * tau + rounding).all():
+            if (np.abs(residual) <= _SETTLED * self._coarseness * at_states + rounding).all():
                 break
             value = value + self._solve(residual, None, _NEWTON_ACCURACY, back=False)
         self.value = value
         self._visits = self._solve(mdp.start, self._visits, _VISITS_ACCURACY, back=True)
-        return Softened(chance, np.maximum(self._visits, 0.0)[mdp.owner] * chance, tau)
+        return Softened(chance, np.maximum(self._visits, 0.0)[mdp.owner] * chance, at_pairs)
 
     def slope(self, latest: Softened, pay: Floats) -> Floats:
         """The derivative of the expected sum of `pay` in each pair's reward, by two solves."""
@@ -73,9 +76,10 @@ class SoftenedFollower:
         return self._system.solve(b, guess, accuracy * self._coarseness, back=back)
 
 
-def soft_best(mdp: Mdp, score: Floats, tau: float) -> tuple[Floats, Floats]:
+def soft_best(mdp: Mdp, score: Floats, tau: Tau) -> tuple[Floats, Floats]:
     """Each state's soft maximum of its pairs' scores, and each pair's probability."""
+    at_states, at_pairs = spread(mdp, tau)
     peak = np.maximum.reduceat(score, mdp.first[:-1])
-    weight = np.exp(np.maximum(score - peak[mdp.owner], _NEVER * tau) / tau)
+    weight = np.exp(np.maximum(score - peak[mdp.owner], _NEVER * at_pairs) / at_pairs)
     total = by_state(mdp, weight)
-    return peak + tau * np.log(total), weight / total[mdp.owner]
+    return peak + at_states * np.log(total), weight / total[mdp.owner]

@@ -1,4 +1,4 @@
-"""Whole sites and a limit on sites, met by holding more and more sites at 0 or at their caps.
+"""Whole sites, steps and a limit on sites, met by holding more and more sites at fixed amounts.
 
 The others are climbed again after each batch, and so make up for what the rounding cost.
 """
@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from reward_design.arrays import Floats
+from reward_design.design.core import lattice
 from reward_design.design.core.space import Space
 from reward_design.tolerances import ADMISSIBLE
 
@@ -25,6 +26,22 @@ class Box:
             self._close(x * visits, self._space.max_sites, batches)
         if self._space.whole.any():
             self._round(x, rates, batches)
+        if self._space.has_steps:
+            self._hold_on_steps(x, visits, rates, batches)
+
+    def _hold_on_steps(self, x: Floats, visits: Floats, rates: Floats, batches: int) -> None:
+        """The busiest go first, since the quieter ones can still make up for their rounding."""
+        grain = self._space.grain
+        held = np.flatnonzero((grain > 0) & (self.low < self.high))
+        if batches > 1:
+            funded = held[x[held] > 0]
+            count = math.ceil(len(funded) / batches)
+            held = funded[np.argsort(-visits[funded], kind="stable")[:count]]
+        allowance = max(float(rates @ x), 1.0) + ADMISSIBLE
+        is_held = np.isin(np.arange(len(x)), held)
+        kept = np.where(is_held, x, self.low)
+        fixed = lattice.rounded_within(kept, grain * is_held, rates, allowance)
+        self.low[held] = self.high[held] = fixed[held]
 
     def _close(self, use: Floats, most: int, batches: int) -> None:
         """Close the sites through which least money moves."""

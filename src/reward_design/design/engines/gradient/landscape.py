@@ -14,6 +14,7 @@ import numpy as np
 from reward_design.arrays import Floats
 from reward_design.design.core.space import Space
 from reward_design.follower.imperfect.softened import Softened, SoftenedFollower
+from reward_design.follower.imperfect.temperature import Tau
 from reward_design.follower.mdp import LEADER, OWN, SITES, Mdp
 
 _STIFFNESS = 3.0  # a cost that passes the budget by a tenth raises its price by about three tenths
@@ -36,10 +37,15 @@ class Point:
 
 
 class Landscape:
-    """`stake` is about what the leader can gain. It sets the scale of the penalties."""
+    """`stake` is about what the leader can gain. It sets the scale of the penalties.
 
-    def __init__(self, follower: SoftenedFollower, space: Space, stake: float) -> None:
-        self.follower, self.stake = follower, stake
+    No scenario is made colder than its real follower, whose temperature is `own_tau`.
+    """
+
+    def __init__(
+        self, follower: SoftenedFollower, space: Space, stake: float, own_tau: Tau = 0.0
+    ) -> None:
+        self.follower, self.stake, self._own_tau = follower, stake, own_tau
         self.mdp: Mdp = follower.mdp
         self._payout, rule = space.payout, self.mdp.starts.rule
         self._scenario = self.mdp.starts.scenario[self.mdp.owner]
@@ -57,7 +63,8 @@ class Landscape:
 
     def at(self, x: Floats) -> Point:
         mdp, starts = self.mdp, self.mdp.starts
-        response = self.follower.respond(mdp.rewards[:, OWN] + mdp.sites @ x, self.tau)
+        tau = np.maximum(self._own_tau, self.tau)
+        response = self.follower.respond(mdp.rewards[:, OWN] + mdp.sites @ x, tau)
         earned = np.bincount(self._scenario, response.occupancy * mdp.leader, len(starts.offset))
         groups = starts.rule.by_group(earned + starts.offset[:, LEADER])
         value = float(groups.min())

@@ -103,7 +103,8 @@ class Gradient(Stepwise):
     def _cool(self, plan: _Round) -> Generator[None, None, Point]:
         """One round. Returns its summit at the last tau."""
         instance, space = self.instance, self.instance.space
-        landscape, box, x = Landscape(self._follower, space, self._stake), Box(space), plan.start
+        landscape = Landscape(self._follower, space, self._stake, instance.measure.taus())
+        box, x = Box(space), plan.start
         landscape.price = self._price
         taus = self._temperatures(plan.heat * self._heat)
         for stage, tau in enumerate(taus):

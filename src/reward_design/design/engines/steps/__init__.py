@@ -1,0 +1,1 @@
+"""Searches for amounts that come in steps."""
