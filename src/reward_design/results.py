@@ -46,8 +46,19 @@ class Result:
             if type(value).__module__ == "numpy":
                 object.__setattr__(self, name, value.item())
 
+    def __repr__(self) -> str:
+        """For the results that are too large to list their fields."""
+        from reward_design.display.one_line import one_line
+
+        return one_line(self)
+
     def _repr_html_(self) -> str:
-        return as_html(self)
+        if not isinstance(self, Solution | Evaluation | LeastBudget | Frontier | BudgetCurve):
+            return as_html(self)
+        from reward_design.display.brief import Subject
+        from reward_design.display.brief.html import in_a_notebook
+
+        return in_a_notebook(Subject(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -209,7 +220,7 @@ class StrongerLure(Result):
     """The 5th percentile of the value, on the draws of the result's own stress test."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Defence(Result):
     """An allocation in a defender's terms, as the weighted mean over any scenarios."""
 
@@ -240,7 +251,7 @@ class Defence(Result):
     """Where the plan is fragile because the lure only ties with a goal, and this helped."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Solution(Result):
     """The result of `solve`."""
 
@@ -359,7 +370,7 @@ class Guarantee(Result):
     """`optimal` when the witness shows that the guarantee is tight. It is proven either way."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Evaluation(Result):
     """The result of `evaluate`."""
 
@@ -400,7 +411,7 @@ class Evaluation(Result):
     scenario_taus: tuple[float, ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class LeastBudget(Result):
     """The result of `least_budget`."""
 
@@ -439,7 +450,7 @@ class LeastBudget(Result):
     step: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Frontier(Result):
     """The result of `frontier`: points by rising margin and falling value."""
 
@@ -462,7 +473,7 @@ class BudgetPoint(Result):
     """Both are None if there was no time left to find them."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class BudgetCurve(Result):
     """The result of `budget_curve`: the steps of the best value, by rising budget."""
 

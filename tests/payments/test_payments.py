@@ -174,15 +174,15 @@ def test_teaching_agrees_with_a_plain_lp(seed, method, monkeypatch):
     assert wanted.is_best_at(result.allocation)
 
 
-def test_a_wish_that_fails_is_named_with_what_would_help():
+def test_a_wish_that_fails_is_named_with_its_obstacle():
     def note(site):
         return rd.least_budget(commute([site]), want="home=bus").notes[0]
 
-    assert "A site that pays for 'bus' in that state" in note("home")
-    assert "is 1 short. More at site 'home:bus' would help: raise its max" in note(
+    assert "No site with room favours 'bus'" in note("home")
+    assert "is 1 short. Site 'home:bus' favours it, but is at its max" in note(
         Site("home", "bus", max=2)
     )
-    assert "raise the budget" in note(Site("home", "drive", effect=-1, cost=2))
+    assert "the budget allows no more" in note(Site("home", "drive", effect=-1, cost=2))
 
 
 def test_a_search_that_was_cut_short_says_so_and_blames_no_site():
@@ -194,7 +194,7 @@ def test_a_search_that_was_cut_short_says_so_and_blames_no_site():
         result = rd.least_budget(problem, want={start: other}, min_margin=margin, time_limit=0)
         said = " ".join(result.notes)
         assert result.status == "time_limit"
-        assert "was cut short" in said and "would help" not in said
+        assert "was cut short" in said and "favours" not in said
 
 
 def test_a_wish_that_is_granted_by_staying_away_is_said():

@@ -168,7 +168,7 @@ def test_wishes(seed, counts, share):
         check_payments(plain, result, result.budget)
         if least == math.inf:
             assert (result.status, result.budget_bound) == ("infeasible", math.inf)
-            assert margin or "would help" in result.notes[0]
+            assert margin or "favours" in result.notes[0]
         else:
             assert (result.status, result.budget) == ("optimal", close(least))
             assert 0 in [offers.value(p, side) for p in offers.responses(result.allocation)]

@@ -337,6 +337,20 @@ ENGINES = (
         lambda form: Terms(share=0.0, opening=0.5),
     ),
     EngineRow(
+        "interdiction",
+        "engines.interdiction.search.Interdiction",
+        "the sites only charge, and the leader loses what the follower gains",
+        lambda form, wanted: (
+            wanted.value
+            and form.measure == "optimistic"
+            and (form.is_discrete or not wanted.is_part)
+            and not (form.counts_payout or form.is_mirrored)
+            and form.is_interdiction
+        ),
+        lambda form: Terms(opening=1.0),
+        proves=True,
+    ),
+    EngineRow(
         "even splits",
         "engines.sets.greedy.EvenSplits",
         "the corners of the first cell are dear to solve, or far from what can be paid",

@@ -19,6 +19,7 @@ from reward_design.errors import InputError
 from reward_design.follower.best import BestResponse
 from reward_design.follower.mdp import Mdp
 from reward_design.problem import Problem
+from reward_design.problem.disclosures import is_narrowed
 from reward_design.problem.draws import Draws
 from reward_design.problem.labels import named
 from reward_design.problem.values import as_number
@@ -26,7 +27,8 @@ from reward_design.problem.wishes import as_wishes
 from reward_design.results import LeastBudget, Stress
 from reward_design.runtime.clock import ProgressCallback
 from reward_design.tasks import stressing
-from reward_design.tasks.explain import none_within, remedy_for
+from reward_design.tasks.explain import none_within, why_open
+from reward_design.tasks.narrowing import honest_status
 from reward_design.tasks.payments import payments, remarks
 from reward_design.tasks.session import Session, session
 from reward_design.tasks.wishing import avoided, broken_wish, endless, lesson_notes, unmet
@@ -97,11 +99,14 @@ def least_budget(
         run = opened.on(posed.written)
         with posed.timed(run.clock.part(_SEARCHING) if request.errors else run.clock):
             least = planner.cheapest(posed, target if wishes is None else 0.0)
+        if is_narrowed(run.problem.notes):  # a candidate that was left out may be cheaper
+            status = honest_status(run.problem, least.status)
+            least = replace(least, status=status, least_possible=0.0)
         x, cost = least.found.x, 0.0 - least.found.score
         response = _response(run, least)
         measured = _margin(run, response, margin) if margin else None
         if margin and measured is not None and not is_safe(measured, margin):
-            notes = _refusal(run, least, f"has a margin of {margin:g}", "Ask for less")
+            notes = _refusal(run, least, f"has a margin of {margin:g}")
             least = (
                 least
                 if least.status == "infeasible"
@@ -191,7 +196,7 @@ def _on_a_target(
     if target is None or least.found.value >= target - run.precision.tolerance(target):
         return []
     safely = f" with a margin of {margin:g}" if margin else ""
-    return _refusal(run, least, f"reaches {target:.9g}{safely}", "Lower the target")
+    return _refusal(run, least, f"reaches {target:.9g}{safely}")
 
 
 def _on_wishes(run: Session, posed: Posed, least: LeastCost, response: BestResponse) -> list[str]:
@@ -199,13 +204,13 @@ def _on_wishes(run: Session, posed: Posed, least: LeastCost, response: BestRespo
         return lesson_notes(run, least, response)
     is_granted, margin = least.found.value >= -run.precision.tolerance(0.0), posed.plain.margin
     if posed.query.instance is not run.instance:  # the response at hand is not the one in question
-        return [] if is_granted else _refusal(run, least, "grants every wish", "Drop a wish")
+        return [] if is_granted else _refusal(run, least, "grants every wish")
     if not margin:
         return unmet(run, response, least.status)
     if is_granted:
         return []
     request = f"grants every wish with a margin of {margin:g}"
-    notes = _refusal(run, least, request, "Ask for a smaller margin")
+    notes = _refusal(run, least, request)
     return [*notes, *filter(None, [broken_wish(run, response, least.status)])]
 
 
@@ -227,7 +232,6 @@ def _caveats(
     return notes
 
 
-def _refusal(run: Session, least: LeastCost, request: str, remedy: str) -> list[str]:
-    is_sure = least.status == "infeasible"
-    remedy = f"{remedy}, or raise the budget." if is_sure else remedy_for(least.status)
-    return [f"{none_within(run, least.status, request)} This one comes closest. {remedy}"]
+def _refusal(run: Session, least: LeastCost, request: str) -> list[str]:
+    note = f"{none_within(run, least.status, request)} This one comes closest."
+    return [note if least.status == "infeasible" else f"{note} {why_open(least.status)}"]

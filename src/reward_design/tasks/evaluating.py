@@ -30,6 +30,7 @@ from reward_design.runtime.clock import ProgressCallback
 from reward_design.tasks import stressing
 from reward_design.tasks.defence import defence_of
 from reward_design.tasks.explain import judge, why_no_reward_margin
+from reward_design.tasks.luring import with_stronger_lure
 from reward_design.tasks.own_follower import followed, for_own_follower, own_request
 from reward_design.tasks.payments import payments, remarks
 from reward_design.tasks.session import Session, session
@@ -109,7 +110,7 @@ def evaluate(
         response = own.measure.outcome(own, x, weights)
         notes = _excesses(run, x, response) + verdict.notes
         notes += remarks(run, verdict.response, is_budgeted=own is instance)
-        tested: dict[str, Any] = {}
+        tested: dict[str, Any] = {"defence": defence_of(problem, x, errors.overlook, run.clock)}
         if noise is not None or overlook is not None:
             drawn = Draws(problem, errors)
             with instance.timed(run.clock.part(0.5 if radii or losses else 1.0)):
@@ -117,6 +118,7 @@ def evaluate(
             if test.summary is not None:
                 tested["stress"] = test.summary
                 tested["suspects"] = suspects(problem, drawn, x, test.values, run.clock)
+                tested["defence"] = with_stronger_lure(tested["defence"], run, test)
             notes += stressing.cut_short(test, count)
         return Evaluation(
             **tested,
@@ -139,7 +141,6 @@ def evaluate(
             reward_margin=_reward_margin(problem, x, notes) if reward_margin else None,
             guarantees=_guarantees(run, x, verdict.pessimistic, radii, losses, notes),
             notes=tuple(notes),
-            defence=defence_of(problem, x, errors.overlook, run.clock),
         )
 
 

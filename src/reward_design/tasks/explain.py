@@ -52,7 +52,7 @@ def none_within(run: Session, status: Status, request: str) -> str:
     return f"No allocation within the budget of {run.problem.budget:g} {found}{request}."
 
 
-def remedy_for(status: Status) -> str:
+def why_open(status: Status) -> str:
     """For a search that neither met a request nor showed it impossible."""
     if status == "unproved":
         return "The search was not a complete one, so such an allocation may still exist."

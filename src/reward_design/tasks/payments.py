@@ -43,7 +43,7 @@ def _dearer_tie(run: Session, response: BestResponse) -> list[str]:
     most = payout.extreme(instance.mdp, response.x, tied, response.policy, 1.0)[0]
     note = (
         "The payout keeps to the budget only if the follower breaks its ties as assumed. Another "
-        f"of its best responses would take {most:.6g} from it. Ask for a margin to rule that out."
+        f"of its best responses would take {most:.6g} from it."
     )
     return [note] if most > payout.limit * (1 + SAME_MARGIN) else []
 

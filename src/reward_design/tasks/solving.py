@@ -17,7 +17,9 @@ from reward_design.results import Solution, Status
 from reward_design.runtime.clock import ProgressCallback
 from reward_design.tasks import stressing
 from reward_design.tasks.defence import defence_of, defence_seconds
-from reward_design.tasks.explain import judge, remedy_for, why_no_reward_margin
+from reward_design.tasks.explain import judge, why_no_reward_margin, why_open
+from reward_design.tasks.luring import with_stronger_lure
+from reward_design.tasks.narrowing import for_all_candidates
 from reward_design.tasks.own_follower import for_own_follower
 from reward_design.tasks.payments import no_gain, payments, remarks
 from reward_design.tasks.session import Session, session
@@ -131,10 +133,11 @@ def solve(
         with posed.timed(run.clock.leaving(kept_back)):
             answer = planner.best(posed)
         found = figures(run, posed, answer)
+        found |= for_all_candidates(run.problem, found, run.precision.tolerance(found["value"]))
         found["notes"] += tuple(no_gain(run, answer.x, found["value"], baseline, found["status"]))
-        defence = defence_of(run.problem, answer.x, overlook=request.overlook, clock=run.clock)
+        found["defence"] = defence_of(run.problem, answer.x, request.overlook, run.clock)
         if request.errors or (quick and not run.clock.expired):
-            found |= _tested(run, posed.request, answer.x, quick, found["notes"])
+            found |= _tested(run, posed.request, answer.x, quick, found)
         return Solution(
             **found,
             **vars(posed.request),
@@ -143,20 +146,19 @@ def solve(
             tolerance=opened.tolerance,
             max_sites=None if max_sites is None else int(max_sites),
             step=None if step is None else float(step),
-            defence=defence,
             statistics=judged.ledger.statistics(),
             seconds=run.clock.seconds,
         )
 
 
 def _tested(
-    run: Session, request: Request, x: Floats, quick: int, notes: tuple[str, ...]
+    run: Session, request: Request, x: Floats, quick: int, found: dict[str, Any]
 ) -> dict[str, Any]:
     """The fields of a stress test: under the request's own errors, or else the usual ones."""
     count = stressing.USUAL_DRAWS if request.errors else quick
     draws = Draws(run.problem, request.errors or Errors(stressing.USUAL_NOISE, 0.0, request.seed))
     [test] = stressing.tests(run, draws, [x], count, request.taus)
-    notes += tuple(stressing.cut_short(test, count))
+    notes = found["notes"] + tuple(stressing.cut_short(test, count))
     if test.summary is None:
         return {"notes": notes}
     falls = None if request.errors else stressing.collapses(run, test)
@@ -164,11 +166,11 @@ def _tested(
         noise = test.summary.noise
         notes += (
             f"This answer collapses if the model is a little wrong: at noise {noise:g} it earns "
-            f"{test.summary.low:.3g} or less in one draw of twenty. Solving with --noise "
-            f"{noise:g} finds the allocation that does best under such errors.",
+            f"{test.summary.low:.3g} or less in one draw of twenty.",
         )
     named = () if falls is False else suspects(run.problem, draws, x, test.values, run.clock)
-    return {"stress": test.summary, "suspects": named, "collapses": falls, "notes": notes}
+    tested = {"stress": test.summary, "suspects": named, "collapses": falls, "notes": notes}
+    return tested | {"defence": with_stronger_lure(found["defence"], run, test)}
 
 
 def figures(run: Session, posed: Posed, answer: Answer) -> dict[str, Any]:
@@ -219,8 +221,5 @@ def _unmet(posed: Posed, margin: float, status: Status) -> list[str]:
         return []
     is_sure = status == "infeasible"
     verdict = "has" if is_sure else "was found with"
-    remedy = "Ask for less, or raise the budget." if is_sure else remedy_for(status)
-    return [
-        f"No allocation {verdict} a margin of {least:g}. This one has the largest margin found. "
-        f"{remedy}"
-    ]
+    note = f"No allocation {verdict} a margin of {least:g}. This one has the largest margin found."
+    return [note if is_sure else f"{note} {why_open(status)}"]

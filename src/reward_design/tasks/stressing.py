@@ -90,8 +90,7 @@ def cut_short(test: Test, wanted: int) -> list[str]:
     """A note, if the test has fewer draws than it should."""
     if len(test.values) >= wanted:
         return []
-    text = f"The stress test was stopped after {len(test.values):,} of {counted(wanted, 'draw')}."
-    return [f"{text} A longer time limit completes it."]
+    return [f"The stress test was stopped after {len(test.values):,} of {counted(wanted, 'draw')}."]
 
 
 def collapses(run: Session, test: Test) -> bool:

@@ -13,6 +13,7 @@ from reward_design.problem import Problem
 from reward_design.problem.labels import named
 from reward_design.results import BudgetCurve, BudgetPoint, Frontier, FrontierPoint
 from reward_design.runtime.clock import Clock, ProgressCallback
+from reward_design.tasks.narrowing import honest_status
 from reward_design.tasks.payments import payments
 from reward_design.tasks.session import Session, session
 from reward_design.tolerances import DEFAULT_TOLERANCE, FRONTIER_TOLERANCE
@@ -147,9 +148,10 @@ def _point(
 
 
 def _ending(run: Session, curve: Curve) -> dict[str, Any]:
+    status = honest_status(run.problem, curve.status)
     return {
-        "status": curve.status,
-        "complete": curve.status == "optimal",
+        "status": status,
+        "complete": status == "optimal",
         "statistics": run.instance.ledger.statistics(),
         "seconds": run.clock.seconds,
     }

@@ -1,4 +1,4 @@
-"""In plain words, which wishes the follower goes against, and what would help."""
+"""In plain words, which wishes the follower goes against, and what stands in the way."""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from reward_design.follower.shrink import reachable
 from reward_design.problem.labels import named_choice
 from reward_design.problem.wishes import endless_loop
 from reward_design.results import Status
-from reward_design.tasks.explain import none_within, remedy_for
+from reward_design.tasks.explain import none_within, why_open
 from reward_design.tasks.session import Session
 from reward_design.tolerances import ADMISSIBLE, SAME_VISITS
 
@@ -28,7 +28,7 @@ def lesson_notes(run: Session, least: LeastCost, response: BestResponse) -> list
         return [
             "No amounts at these sites grant every wish. "
             f"{_failing(run, pair, float(lesson.shortfall[pair]))} "
-            f"{_helpful_site(run, lesson.x, pair, by_budget=False)}"
+            f"{_obstacle(run, lesson.x, pair, by_budget=False)}"
         ]
     notes = unmet(run, response, least.status)
     if lesson.plan is None and lesson.cost < math.inf:
@@ -42,7 +42,7 @@ def unmet(run: Session, response: BestResponse, status: Status) -> list[str]:
     if not broken or _grants_all(run, response):
         return [broken] if broken else []
     note = f"{none_within(run, status, 'grants every wish')} {broken}"
-    return [note if status == "infeasible" else f"{note} {remedy_for(status)}"]
+    return [note if status == "infeasible" else f"{note} {why_open(status)}"]
 
 
 def endless(run: Session, wishes: Mapping[str, str]) -> list[str]:
@@ -50,7 +50,7 @@ def endless(run: Session, wishes: Mapping[str, str]) -> list[str]:
     loop = [f"{state}={action}" for state, action in endless_loop(run.problem, wishes)]
     note = (
         f"No allocation grants every wish: the run could then go round {some(loop)} for ever, "
-        "which the follower never risks at discount 1. Drop a wish that leads there."
+        "which the follower never risks at discount 1."
     )
     return [note] if loop else []
 
@@ -94,7 +94,7 @@ def broken_wish(run: Session, response: BestResponse, status: Status) -> str:
     loss = value[state] - model.paid(response.x)[pair] - (model.flow[[pair]] @ value)[0]
     text = _failing(run, pair, max(float(loss), 0.0))
     is_sure = status == "infeasible"
-    return f"{text} {_helpful_site(run, response.x, pair, by_budget=True)}" if is_sure else text
+    return f"{text} {_obstacle(run, response.x, pair, by_budget=True)}" if is_sure else text
 
 
 def _failing(run: Session, pair: int, loss: float) -> str:
@@ -102,7 +102,7 @@ def _failing(run: Session, pair: int, loss: float) -> str:
     return f"The wish for {action} in {place} fails: here that action is {loss:.6g} short."
 
 
-def _helpful_site(run: Session, x: Floats, pair: int, *, by_budget: bool) -> str:
+def _obstacle(run: Session, x: Floats, pair: int, *, by_budget: bool) -> str:
     problem, model = run.problem, run.problem.model
     state = model.owner[pair]
     rows = model.sites[model.first[state] : model.first[state + 1]]
@@ -110,9 +110,9 @@ def _helpful_site(run: Session, x: Floats, pair: int, *, by_budget: bool) -> str
     for k in np.flatnonzero(lead > 0).tolist():
         name, is_full = quote(problem.sites[k].name), x[k] >= model.cap[k] * (1 - ADMISSIBLE)
         if is_full:
-            return f"More at site {name} would help: raise its max."
+            return f"Site {name} favours it, but is at its max."
         if by_budget:
-            other = "" if run.instance.space.is_convex else " or allow more sites"
-            return f"More at site {name} would help: raise the budget{other}."
+            other = "" if run.instance.space.is_convex else " or the limit on sites"
+            return f"Site {name} favours it, but the budget{other} allows no more there."
     _, action = named_choice(problem, np.array([pair]))
-    return f"A site that pays for {action} in that state would help."
+    return f"No site with room favours {action} over the other actions in that state."

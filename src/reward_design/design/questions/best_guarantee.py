@@ -56,7 +56,7 @@ def best_guarantee(query: Query) -> Answer:
     if sure.witness_value is None:
         notes.append(
             "Errors this large can make a loop seem free, so the guarantee is only what the "
-            "follower's worst policy leaves. A smaller radius gives a better one."
+            "follower's worst policy leaves."
         )
     elif sure.status != "optimal":
         notes.append(
@@ -66,7 +66,7 @@ def best_guarantee(query: Query) -> Answer:
     if status == "unproved":
         notes.append(
             "The guarantee and the bound are both proven, but more misperceptions no longer "
-            "brought them together. A larger tolerance may."
+            "brought them together."
         )
     return Answer(hunt.x, max(hunt.bound, sure.value), status, notes=notes)
 

@@ -65,7 +65,7 @@ def widest(query: Query) -> Answer:
         with query.instance.optional():
             answer.alternative = _nearly_free(query.instance, optimum)
     if query.is_as_written and optimum.status == "optimal" and not optimum.margin_is_largest:
-        answer.notes.append(f"{_NOT_LARGEST} A smaller tolerance gives that proof more time.")
+        answer.notes.append(_NOT_LARGEST)
     return answer
 
 
