@@ -121,11 +121,16 @@ def test_damage_gives_a_result_or_a_message(results, tmp_path):
 
 def test_the_tables(results):
     solution, evaluation, least, frontier, curve, _ = results
-    assert rows(solution)[1][1] == ("4,5", solution.allocation["4,5"], solution.visits["4,5"])
+    paid = "payout", "revenue"
+    amount, visits = solution.allocation["4,5"], solution.visits["4,5"]
+    assert rows(solution)[1][1] == ("4,5", amount, visits, amount * visits, 0)
     assert ("value_within_radius", None, 2, 0, None) in rows(evaluation)[1]
-    assert rows(least) == (("site", "amount"), list(least.allocation.items()))
-    assert rows(frontier) == (("value", "margin", "amount decoy"), [(0.9, math.inf, 0)])
-    assert rows(curve) == (("budget", "value", "amount decoy"), [(0, 0, 0), (1, 1, 1)])
+    assert rows(least) == (("site", "amount", *paid), [("decoy", 1, 1, 0)])
+    assert rows(frontier) == (
+        ("value", "margin", "amount decoy", *paid),
+        [(0.9, math.inf, 0, 0, 0)],
+    )
+    assert rows(curve) == (("budget", "value", "amount decoy", *paid), [(0,) * 5, (1, 1, 1, 1, 0)])
 
 
 def test_names_stay_text_in_a_spreadsheet_and_numbers_stay_numbers(results, tmp_path):
@@ -144,5 +149,5 @@ def test_names_stay_text_in_a_spreadsheet_and_numbers_stay_numbers(results, tmp_
     amounts = dict.fromkeys(cells, -0.1)
     save_csv(replace(results[0], allocation=amounts, visits=amounts), tmp_path / "t.csv")
     lines = (tmp_path / "t.csv").read_text(encoding="utf-8-sig").splitlines()
-    table = list(csv.reader(lines, quoting=csv.QUOTE_NONNUMERIC))
+    table = [row[:3] for row in csv.reader(lines, quoting=csv.QUOTE_NONNUMERIC)]
     assert table == [["site", "amount", "visits"], *([cell, -0.1, -0.1] for cell in cells.values())]

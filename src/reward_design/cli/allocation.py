@@ -1,4 +1,4 @@
-"""Reads `--allocation`: amounts in site order, name=amount pairs, or a result file."""
+"""Reads `--allocation`: amounts in site order, name=amount pairs, links, or a result file."""
 
 import os
 import re
@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from reward_design.errors import InputError, printable, quote
 from reward_design.formats.result_file import load_allocation
+from reward_design.problem.objects import ARROW
 from reward_design.problem.values import as_number, first_repeat, unknown
 
 _Pair: TypeAlias = tuple[str, str]
@@ -26,11 +27,13 @@ def read_allocation(texts: Sequence[str], names: Sequence[str]) -> list[str] | M
             return amounts
         if is_file(text):
             return load_allocation(text)
-        if "=" not in text:
-            raise InputError(f"{_WHERE}: {quote(text)} is neither numbers nor a file. {_FORMS}")
-    elif any("=" not in text for text in texts):
-        raise InputError(f"{_WHERE} can be repeated only with name=amount pairs. Give it once.")
     spellings = {printable(name): name for name in names} | {name: name for name in names}
+    if all(ARROW in text and (text in spellings or "=" not in text) for text in texts):
+        return [spellings.get(text, text) for text in texts]
+    if len(texts) == 1 and "=" not in texts[0]:
+        raise InputError(f"{_WHERE}: {quote(texts[0])} is neither numbers nor a file. {_FORMS}")
+    if any("=" not in text for text in texts):
+        raise InputError(f"{_WHERE} can be repeated only with name=amount pairs. Give it once.")
     pairs = [pair for text in texts for pair in _pairs(text, spellings)]
     if repeat := first_repeat(name for name, _ in pairs):
         raise InputError(f"{_WHERE}: site {quote(repeat)} is given twice. Keep one.")

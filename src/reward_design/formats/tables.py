@@ -15,6 +15,7 @@ Cell: TypeAlias = str | float | None
 Row: TypeAlias = tuple[Cell, ...]
 
 _PAYMENTS = ("payout", "revenue")
+_MOST_COLUMNS = 16_000  # a spreadsheet holds 16,384, so past this only funded sites get one
 _FORMULA_OPENINGS = (*"=+-@", *"\uff1d\uff0b\uff0d\uff20")  # and their full-width forms
 
 
@@ -44,12 +45,14 @@ def rows(result: Answer) -> tuple[tuple[str, ...], list[Row]]:
 def _payments(result: Solution | LeastBudget, site: str) -> Row:
     """Blank for a result from a file that lacks them."""
     parts = result.payout_by_site, result.revenue_by_site
-    return tuple(None if part is None else part[site] for part in parts)
+    return tuple(None if part is None else part.get(site) for part in parts)
 
 
 def _points(result: Frontier | BudgetCurve, *fields: str) -> tuple[tuple[str, ...], list[Row]]:
     """The prefix of a site's heading keeps one called "value" apart from that column."""
     sites = list(result.points[0].allocation) if result.points else []
+    if len(sites) > _MOST_COLUMNS:
+        sites = [s for s in sites if any(point.allocation[s] for point in result.points)]
     body = [
         (
             *(getattr(point, field) for field in fields),

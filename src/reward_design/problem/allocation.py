@@ -15,10 +15,12 @@ from reward_design.problem.values import as_list, as_number, by_name, unknown
 def as_vector(problem: Problem, allocation: Any) -> Floats:
     """The amounts in site order, from such a list, a result, or a mapping (absent sites get 0).
 
-    A site that the problem lacks is skipped if it gets nothing. The budget and the sites' caps
-    are not checked, but at discount 1 the amounts must leave every loop a cost.
+    Whole sites, such as links to cut, can also just be listed by name. A site that the problem
+    lacks is skipped if it gets nothing. The budget and the sites' caps are not checked, but at
+    discount 1 the amounts must leave every loop a cost.
     """
     names = [site.name for site in problem.sites]
+    allocation = _by_name_alone(problem, allocation)
     if not hasattr(allocation, "items"):
         allocation = getattr(allocation, "allocation", allocation)  # a result stands for its own
     if hasattr(allocation, "items"):  # a pandas Series too: its labels matter, not its order
@@ -50,3 +52,24 @@ def as_vector(problem: Problem, allocation: Any) -> Floats:
             "discount 1 the follower would never end. Pay less there."
         )
     return x
+
+
+def _by_name_alone(problem: Problem, allocation: Any) -> Any:
+    """A list of the names of whole sites as their amounts, and anything else as it is."""
+    if not isinstance(allocation, list | tuple | set | frozenset):
+        return allocation
+    if not all(isinstance(name, str) and not _is_number(name) for name in allocation):
+        return allocation
+    whole = {site.name: site.max for site in problem.sites if site.whole}
+    for name in allocation if whole else ():
+        if name not in whole:
+            raise unknown("whole site", name, whole, "allocation")
+    return {name: whole[name] for name in allocation} if whole and allocation else allocation
+
+
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True

@@ -15,6 +15,8 @@ from reward_design.problem.values import unknown
 END_ACTION = "end"
 """The one action of a state that was given none."""
 
+_FEW_ACTIONS = 8
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
@@ -71,6 +73,19 @@ class Table:
     def _index(self) -> dict[str, int]:
         return numbered(self.states)
 
+    @cached_property
+    def _positions(self) -> dict[int, dict[str, int]]:
+        return {}
+
+    def _position(self, state: int, action: str) -> int | None:
+        """Of an action among its state's. Those of a state with many are indexed once."""
+        if state in self._positions:
+            return self._positions[state].get(action)
+        positions = numbered(self.actions_of(state))
+        if len(positions) > _FEW_ACTIONS:
+            self._positions[state] = positions
+        return positions.get(action)
+
     def action(self, pair: int) -> str:
         """The name of a pair's action."""
         return self.actions[self.pair_action[pair]]
@@ -86,7 +101,7 @@ class Table:
 
     def has(self, state: str, action: str | None = None) -> bool:
         index = self._index.get(state)
-        return index is not None and (action is None or action in self.actions_of(index))
+        return index is not None and (action is None or self._position(index, action) is not None)
 
     def has_pairs_of(self, other: "Table") -> bool:
         """Whether the two have the same states and actions, in the same order."""
@@ -105,10 +120,9 @@ class Table:
         pairs = range(self.first[index], self.first[index + 1])
         if action is None:
             return pairs
-        actions = self.actions_of(index)
-        if action not in actions:
+        if (position := self._position(index, action)) is None:
+            actions = self.actions_of(index)
             raise unknown("action", action, actions, f"{where}, state {quote(state)}")
-        position = actions.index(action)
         return pairs[position : position + 1]
 
 

@@ -135,7 +135,9 @@ def solve(
         found = figures(run, posed, answer)
         found |= for_all_candidates(run.problem, found, run.precision.tolerance(found["value"]))
         found["notes"] += tuple(no_gain(run, answer.x, found["value"], baseline, found["status"]))
-        found["defence"] = defence_of(run.problem, answer.x, request.overlook, run.clock)
+        found["defence"] = defence_of(
+            run.problem, answer.x, overlook=request.overlook, clock=run.clock
+        )
         if request.errors or (quick and not run.clock.expired):
             found |= _tested(run, posed.request, answer.x, quick, found)
         return Solution(
