@@ -11,7 +11,7 @@ from reward_design import Problem, Site
 from reward_design.design.core.instance import Instance
 from reward_design.design.engines.base import Job
 from reward_design.design.engines.interdiction.greedy import Picker
-from reward_design.design.engines.interdiction.recognise import loss_rate
+from reward_design.design.engines.interdiction.recognise import opposition
 from reward_design.design.engines.interdiction.search import Interdiction
 from reward_design.design.questions.best_value import started
 from reward_design.follower.starts import Rule
@@ -61,9 +61,9 @@ def test_every_cut_of_the_answer_is_needed(seed):
 
 
 def with_scenarios(spec):
-    """A second attacker starts elsewhere, and gains twice as much."""
+    """A second attacker starts elsewhere, and does more harm for each gain."""
     states = list(dict.fromkeys(row[0] for row in spec["transitions"]))
-    other = {key: scaled(spec[key], 2) for key in ("follower_reward", "leader_reward")}
+    other = {"leader_reward": scaled(spec["leader_reward"], 2)}
     other["start"] = dict.fromkeys(states[-2:], 0.5)
     scenarios = [{"name": "one", "weight": 3}, {"name": "other", "weight": 1, **other}]
     return Problem(**spec, scenarios=scenarios), [spec, spec | other]
@@ -104,11 +104,31 @@ def test_the_bound_holds_wherever_time_runs_out(readings, counted):
         assert found.value <= best + 1e-9
 
 
-def rate_of(spec):
-    return loss_rate(Instance.of(Problem(**spec).model, Clock()).mdp)
+@pytest.mark.parametrize("seed", range(10))
+def test_nearly_opposed_rewards_get_a_true_bound(seed):
+    spec = random_graph(seed, kind=KINDS[seed % 5])
+    spec["leader_reward"]["goal"] *= [1 + 1e-5, 1.5][seed % 2]
+    best = values(spec, affordable_sets(spec)).max()
+    if opposed(spec) is not None:
+        assert searched(Problem(**spec), best)[0].value == pytest.approx(best, abs=2e-7)
+    else:
+        assert KINDS[seed % 5] != "cuts"
 
 
-def test_only_the_exact_structure_is_recognised():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_free_tolls_with_budget_to_spare_are_cuts(seed):
+    spec = random_graph(seed) | {"budget": 100}
+    best = values(spec, affordable_sets(spec, 2)).max()
+    spec["sites"] = [replace(site, whole=False) for site in spec["sites"]]
+    found, bound = searched(Problem(**spec), best, max_sites=2)
+    assert (found.value, bound) == pytest.approx((best, best), abs=2e-7)
+
+
+def opposed(spec):
+    return opposition(Instance.of(Problem(**spec).model, Clock()).mdp)
+
+
+def test_what_is_recognised():
     toll = Site("door", "left", max=1, effect=-1, whole=True)
     spec = {
         "transitions": [("door", "left", "vault", 1), ("door", "right", "desk", 1)],
@@ -119,13 +139,14 @@ def test_only_the_exact_structure_is_recognised():
         "follower_reward": {"vault": 1, "desk": 0.3},
         "leader_reward": {"vault": -7, "desk": -2.1},
     }
-    assert rate_of(spec) == pytest.approx(7)
+    assert opposed(spec).is_exact and opposed(spec).rates == pytest.approx([7])
+    nearly = opposed(spec | {"leader_reward": {"vault": -7, "desk": -2.1 + 1e-11}})
+    assert not nearly.is_exact and nearly.rates[0] < 7
     for change in (
-        {"leader_reward": {"vault": -7, "desk": -2.1 + 1e-11}},
         {"leader_reward": {"vault": -7}},
         {"leader_reward": {"vault": 7, "desk": 2.1}},
         {"leader_reward": {"vault": -7, "desk": -2.1, "door": 1e-12}},
         {"follower_reward": {"vault": 1, "desk": 0.3, "door": {"right": 1e-12}}},
         {"sites": [toll, replace(toll, action="right", name="bribe", effect=1)]},
     ):
-        assert rate_of(spec | change) is None
+        assert opposed(spec | change) is None

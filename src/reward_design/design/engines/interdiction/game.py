@@ -36,15 +36,15 @@ class Game:
     tie: float
 
     @classmethod
-    def of(cls, mdp: Mdp, space: Space, rate: float) -> "Game":
-        """Its loss is minus the leader's value where no toll is paid, and otherwise less."""
+    def of(cls, mdp: Mdp, space: Space, rates: Floats) -> "Game":
+        """The leader's value is at most minus its loss. `rates` are those of `opposition`."""
         starts, rule = mdp.starts, mdp.starts.rule
         game = cls(
             owner=mdp.owner,
             flow=sp.csr_array(mdp.flow),
             reward=mdp.rewards[:, OWN],
             tolls=csr.canonical(sp.csr_array(mdp.sites) @ sp.diags_array(-space.upper)),
-            start=rate * rule.weights[starts.scenario] * starts.chance,
+            start=(rates * rule.weights)[starts.scenario] * starts.chance,
             group=rule.group[starts.scenario],
             constant=rule.shift,
             sites=np.arange(mdp.n_sites),
@@ -122,6 +122,9 @@ class Game:
 
     def loss(self, value: Floats) -> float:
         return float(self.losses(value).max())
+
+    def as_whole(self) -> "Game":
+        return self if self.whole.all() else replace(self, whole=np.ones_like(self.whole))
 
     def with_sites(self, kept: Bools) -> "Game":
         """For allocations that give the other sites nothing."""

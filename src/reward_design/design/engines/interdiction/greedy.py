@@ -11,6 +11,7 @@ from reward_design.design.engines.interdiction.limits import Limits
 from reward_design.follower.mdp import Plan
 
 _MOST_TRIED = 25  # sites, for one addition
+_MOST_STEPS, _FEW_RUNS = 200, 1e-9  # visits that only rank the sites are counted no further
 _OTHER_GROUPS = 1e-3  # their weight beside the worst, so that a tie among groups stops nothing
 _LEAST_PRICE = 1e-9  # of the budget, for a site that costs nothing
 
@@ -104,4 +105,14 @@ class Picker:
         weight = (1 - _OTHER_GROUPS) * is_worst + _OTHER_GROUPS / len(game.constant)
         tolls = game.tolls[plan.policy]
         tolls.data = np.minimum(tolls.data, np.repeat(regret, np.diff(tolls.indptr)))
-        return (weight * game.mdp.occupancy(plan.policy)) @ tolls
+        return (weight * self._visits(plan)) @ tolls
+
+    def _visits(self, plan: Plan) -> Floats:
+        """To each state, in the first steps of a run."""
+        onward, visits = self._game.flow[plan.policy].T, self._game.start.copy()
+        running, few = visits, _FEW_RUNS * visits.sum()
+        for _ in range(_MOST_STEPS):
+            if (running := onward @ running).sum() <= few:
+                break
+            visits += running
+        return visits

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reward_design.arrays import Bools, Floats, Ints
+from reward_design.arrays import Bools, Floats
 from reward_design.design.core.space import Space
+from reward_design.design.engines.interdiction.game import Game
 from reward_design.tolerances import ADMISSIBLE
 
 _MOST_PARTS = 100  # of the least price, among which a unit of all prices is looked for
@@ -21,9 +22,14 @@ class Limits:
     whole: Bools
 
     @classmethod
-    def of(cls, space: Space, sites: Ints) -> "Limits":
-        prices, budget = (space.cost * space.upper)[sites], space.budget * (1 + ADMISSIBLE)
-        return cls(prices, budget, space.most_funded, space.whole[sites])
+    def of(cls, space: Space, game: Game) -> "Limits":
+        prices, budget = (space.cost * space.upper)[game.sites], space.budget * (1 + ADMISSIBLE)
+        return cls(prices, budget, space.most_funded, game.whole)
+
+    @property
+    def counts_only(self) -> bool:
+        """Whether the budget pays for any sites in full that are few enough."""
+        return bool(np.sort(self.prices)[::-1][: self.most].sum() <= self.budget)
 
     def rows(self) -> tuple[Floats, Floats]:
         """A matrix and a vector, with `matrix @ z <= vector` at every admissible z."""

@@ -40,9 +40,7 @@ def reduced(game: Game) -> Game:
 
 
 def only_deters(game: Game) -> bool:
-    """Whether all sites are whole, and so dear that the follower gains nothing by paying one."""
-    if not game.whole.all():
-        return False
+    """Whether each site's largest toll is so dear that the follower gains nothing by paying it."""
     low, high = game.lowest.value, game.highest.value
     floor = np.where(game.is_tolled, -np.inf, game.reward + game.flow @ low)
     is_avoidable = np.maximum.reduceat(floor, game.first[:-1]) >= low - game.error

@@ -11,7 +11,7 @@ from reward_design.design.engines.interdiction.game import Game
 from reward_design.design.engines.interdiction.greedy import Pick, Picker
 from reward_design.design.engines.interdiction.limits import Limits
 from reward_design.design.engines.interdiction.program import least_loss
-from reward_design.design.engines.interdiction.recognise import loss_rate
+from reward_design.design.engines.interdiction.recognise import opposition
 from reward_design.design.engines.interdiction.reduce import only_deters, reduced
 from reward_design.design.engines.interdiction.relaxation import Point, Relaxation
 from reward_design.design.engines.interdiction.tree import Tree
@@ -26,17 +26,21 @@ _MEMORY = 0.5  # of the earlier points, in the one at which inequalities are mad
 class Interdiction(Stepwise):
     def run(self) -> Iterator[None]:
         instance = self.instance
-        rate = loss_rate(instance.mdp)
-        assert rate is not None
-        game = Game.of(instance.mdp, instance.space, rate)
+        opposed = opposition(instance.mdp)
+        assert opposed is not None
+        game = Game.of(instance.mdp, instance.space, opposed.rates)
         self._prove(game.loss(game.lowest.value))
-        self._deters = only_deters(game)
-        self._share = None if self._deters else instance.clock.part(_UNLESS_EXACT)
+        # Where the budget pays for any sites in full, a toll that deters might as well be whole.
+        is_whole = game.whole.all() or Limits.of(instance.space, game).counts_only
+        self._is_exact = opposed.is_exact and is_whole and only_deters(game)
+        if self._is_exact:
+            game = game.as_whole()
+        self._share = None if self._is_exact else instance.clock.part(_UNLESS_EXACT)
         self._game = game = reduced(game)
         if not game.n_sites:
             self._offer_shares(np.zeros(0))
             return
-        self._limits = Limits.of(instance.space, game.sites)
+        self._limits = Limits.of(instance.space, game)
         self._picker = Picker(game, self._limits)
         self._best = self._picker.solved(np.zeros(game.n_sites, dtype=bool))
         for _ in self._search():
@@ -57,7 +61,7 @@ class Interdiction(Stepwise):
 
     def _search(self) -> Iterator[None]:
         game, limits = self._game, self._limits
-        steps_suffice = self._deters and bool((game.successor != -2).all())
+        steps_suffice = self._is_exact and bool((game.successor != -2).all())
         if game.whole.all():
             yield from self._improve(self._picker.additions(self._best))
         relaxation = Relaxation(game, limits, steps_suffice=steps_suffice)
@@ -118,7 +122,7 @@ class Interdiction(Stepwise):
     def _keep(self, pick: Pick) -> None:
         value = self.goal.answers.value
         if -pick.loss > value + self.goal.precision.rounding(value):
-            pick = self._picker.trimmed(pick) if self._deters else pick
+            pick = self._picker.trimmed(pick) if self._is_exact else pick
             self._offer_shares(pick.z)
         if pick.score < self._best.score:
             self._best = pick
