@@ -1,11 +1,11 @@
-"""The notes of an attack graph's import that an answer draws on, each with its reader.
+"""The notes of an attack graph's import that an answer draws on.
 
 What an import left out is in no array. It travels in the problem's notes, where the user reads it
 too, and where files of every version have it.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 _REACH = re.compile(r"Footholds with a route to a goal: ([\d,]{1,15}) of (\d[\d,]{,14})\.")
 _NOT_DERIVED = "Not derived, which can hide routes too: "
@@ -30,10 +30,6 @@ def unrouted(notes: Iterable[str]) -> int | None:
         return None
     footholds, routed = max(counts)
     return max(footholds - routed, 0)
-
-
-def not_derived_note(abuses: Sequence[str]) -> str:
-    return f"{_NOT_DERIVED}{', '.join(abuses)}."
 
 
 def not_derived(notes: Iterable[str]) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import fnmatch
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias
 
@@ -36,6 +36,15 @@ class Kind(NamedTuple):
     is_built_in: bool
 
 
+class Vocabulary(NamedTuple):
+    """All that a user can name in a graph, on the routes or not."""
+
+    objects: Mapping[str, Identity]
+    kinds: Mapping[str, Kind]
+    groups: dict[str, list[int]]
+    """As a `Finder` has them."""
+
+
 def directory_kind(name: str) -> Kind:
     return Kind([name], _BEHIND.get(name, ""), name in _STRUCTURE)
 
@@ -43,8 +52,7 @@ def directory_kind(name: str) -> Kind:
 def cut_costs(
     name: str,
     kinds: Mapping[Link, list[str]],
-    objects: Mapping[str, Identity],
-    known: Mapping[str, Kind],
+    graph: Vocabulary,
     terms: Terms,
     notes: list[str],
 ) -> dict[Link, float]:
@@ -53,7 +61,7 @@ def cut_costs(
     A link costs as much as its dearest kind, unless it is given a cost itself. Either frees what
     is built in, and nothing frees what the user keeps.
     """
-    matcher = _Matcher(name, kinds, objects, known, notes)
+    matcher, known = _Matcher(name, kinds, graph, notes), graph.kinds
     kept_links: set[Link] = set()
     kept_kinds: set[str] = set()
     for text in terms.keep:
@@ -67,7 +75,7 @@ def cut_costs(
         of_link |= dict.fromkeys(links, cost)
         of_kind |= dict.fromkeys(matched, cost)
     costs, built_in = {}, []
-    is_fixed = partial(_is_fixed_membership, objects)
+    is_fixed = partial(_is_fixed_membership, graph.objects)
     for link, own in kinds.items():
         if link in kept_links or not kept_kinds.isdisjoint(own):
             continue
@@ -103,15 +111,10 @@ class _Matcher:
     """Links as `SOURCE -> TARGET`, with objects named as for `--goal`, and kinds by name."""
 
     def __init__(
-        self,
-        name: str,
-        kinds: Mapping[Link, list[str]],
-        objects: Mapping[str, Identity],
-        known: Mapping[str, Kind],
-        notes: list[str],
+        self, name: str, links: Collection[Link], graph: Vocabulary, notes: list[str]
     ) -> None:
-        self._name, self._links, self._objects = name, kinds, objects
-        self._known, self._notes = known, notes
+        self._name, self._links, self._notes = name, links, notes
+        self._objects, self._known, self._groups = graph
 
     @cached_property
     def _names(self) -> list[str]:
@@ -120,7 +123,9 @@ class _Matcher:
     @cached_property
     def _finder(self) -> Finder:
         ids = [what.id or name for name, what in self._objects.items()]
-        return Finder(self._name, self._names, ids, [what.kind for what in self._objects.values()])
+        finder = Finder(self._name, self._names, ids, [one.kind for one in self._objects.values()])
+        finder.groups = self._groups
+        return finder
 
     def find(self, text: str, option: str) -> tuple[list[Link], list[str]]:
         """The links that a text stands for, or else the kinds."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from reward_design.errors import InputError, counted
 from reward_design.importers.attack.attacker import assumptions, process_of, top_worth
-from reward_design.importers.attack.cut_costs import Kind, Link, cut_costs
+from reward_design.importers.attack.cut_costs import Link, Vocabulary, cut_costs
 from reward_design.importers.attack.moves import Moves
 from reward_design.importers.attack.terms import Terms
 from reward_design.problem import Problem, Site
@@ -25,22 +25,20 @@ _TOLL_IN_GOALS = 10  # so that a cut still deters where noise makes a goal seem 
 def cut_problem(
     name: str,
     worlds: Mapping[str, Moves],
-    objects: Mapping[str, Identity],
-    known: Mapping[str, Kind],
+    graph: Vocabulary,
     terms: Terms,
     notes: list[str],
 ) -> Problem:
-    """The problem of some scenarios, by name.
-
-    `objects` are all that a link can join, and `known` has every kind of edge.
-    """
+    """The problem of some scenarios, by name."""
+    known = graph.kinds
     links = {scenario: moves.links() for scenario, moves in worlds.items()}
     kinds = _kinds(worlds, links)
-    costs = cut_costs(name, kinds, objects, known, terms, notes)
+    costs = cut_costs(name, kinds, graph, terms, notes)
     actions = {link: f"{BAR.join(own)} to {link[1]}" for link, own in kinds.items()}
     identities = {state: m.objects[state] for m in worlds.values() for state in m.states}
     for link in costs:
-        if behind := dict.fromkeys(filter(None, (known[kind].behind for kind in kinds[link]))):
+        if any(known[kind].behind for kind in kinds[link]):
+            behind = dict.fromkeys(known[kind].behind or kind for kind in kinds[link])
             identities[link_name(*link)] = Identity(kind="; ".join(behind))
     places: defaultdict[Link, dict[str, None]] = defaultdict(dict)
     parts: list[dict[str, Any]] = []

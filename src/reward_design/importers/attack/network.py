@@ -10,7 +10,7 @@ from reward_design.arrays import Bools, Floats, Ints
 from reward_design.errors import InputError, counted, some
 from reward_design.importers.attack.attacker import Reach
 from reward_design.importers.attack.choosing import Finder, goal_worths
-from reward_design.importers.attack.cut_costs import directory_kind
+from reward_design.importers.attack.cut_costs import Vocabulary, directory_kind
 from reward_design.importers.attack.cutting import cut_problem
 from reward_design.importers.attack.edge_kinds import PLACEHOLDERS
 from reward_design.importers.attack.links import Removed
@@ -96,7 +96,8 @@ def network_problem(
     removed.tell(name, reader.notes)
     if terms.cuts is not None:
         known = {kind: directory_kind(kind) for kind in (*kinds, *PLACEHOLDERS)}
-        return cut_problem(name, worlds, choices.objects, known, terms, reader.notes)
+        graph = Vocabulary(choices.objects, known, choices.groups)
+        return cut_problem(name, worlds, graph, terms, reader.notes)
     return placed(name, worlds, choices.refined, terms, reader.notes)
 
 
@@ -113,7 +114,8 @@ class _Choices:
             for name, key, kind in zip(first.names, first.ids, first.kinds, strict=True)
         }
         self._tier_zero = np.any([network.tier_zero for network in networks], axis=0)
-        self._finder.groups = dict.fromkeys(_TIER_ZERO, np.flatnonzero(self._tier_zero).tolist())
+        self.groups = dict.fromkeys(_TIER_ZERO, np.flatnonzero(self._tier_zero).tolist())
+        self._finder.groups = self.groups
         self._worth = self._goals()
         self._start = self._starts()
         self.refined: dict[str, Site] = {}

@@ -10,7 +10,7 @@ import numpy as np
 from reward_design.errors import InputError, counted, quote, some, suggest
 from reward_design.importers.attack.attacker import Reach
 from reward_design.importers.attack.choosing import KIND, goal_worths
-from reward_design.importers.attack.cut_costs import Kind
+from reward_design.importers.attack.cut_costs import Kind, Vocabulary
 from reward_design.importers.attack.cutting import cut_problem
 from reward_design.importers.attack.links import Removed
 from reward_design.importers.attack.moves import Moves
@@ -53,7 +53,7 @@ def mulval_problem(
     reach.sum_up()
     removed.tell(name, reader.notes)
     if terms.cuts is not None:
-        return cut_problem(name, worlds, objects, kinds, terms, reader.notes)
+        return cut_problem(name, worlds, Vocabulary(objects, kinds, {}), terms, reader.notes)
     return placed(name, worlds, refined, terms, reader.notes)
 
 
@@ -75,7 +75,7 @@ class _Choices:
 
     def link(self, step: Step) -> tuple[str, str]:
         """Steps that need the same privileges and gain the same one are edges of one link."""
-        needs = " + ".join(self.labels[key] for key in sorted(step.needs))
+        needs = " + ".join(sorted(self.labels[key] for key in step.needs))
         return needs or _ANYWHERE, self.labels[step.gains]
 
     def link_ends(self, steps: list[Step]) -> dict[str, Identity]:
