@@ -10,7 +10,7 @@ from reward_design.design.core import lattice
 from reward_design.design.core.instance import Instance
 from reward_design.design.core.measure import Kind
 from reward_design.design.core.space import Space
-from reward_design.design.engines.interdiction.recognise import loss_rate
+from reward_design.design.engines.interdiction.recognise import opposition
 from reward_design.design.engines.routes.recognise import is_route_model
 from reward_design.design.goals.base import Goal
 from reward_design.errors import counted
@@ -83,7 +83,7 @@ class Form:
 
     @cached_property
     def is_interdiction(self) -> bool:
-        return loss_rate(self.mdp) is not None
+        return opposition(self.mdp) is not None
 
     def __str__(self) -> str:
         facts = {

@@ -39,6 +39,3 @@ def opposition(mdp: Mdp) -> Opposition | None:
     if (more_lost > _NEARLY * size).any() and not mdp.starts.has_loops:
         return None
     return Opposition(rates, bool((more_lost <= _ROUNDING * size).all()))
-
-
-loss_rate = opposition
