@@ -358,6 +358,22 @@ class Problem:
         table = _as_written(self.table, self.grid, shared, scenarios)
         return copy._fill(table, self.grid, **settings, scenarios=scenarios)
 
+    def with_tables(self, tables: Sequence[Table]) -> Self:
+        """Internal: with another table in each scenario, the sites that those have, and no log."""
+        sites = []
+        for site in self.sites:
+            places = [s for s in site.places if any(table.has(s, site.action) for table in tables)]
+            if len(places) == len(site.places):
+                sites.append(site)
+            elif places:
+                sites.append(dataclasses.replace(site, state=places[0], states=tuple(places)))
+        each = zip(self.scenarios, tables, strict=False)
+        scenarios = tuple(dataclasses.replace(scenario, table=table) for scenario, table in each)
+        copy = type(self).__new__(type(self))
+        vars(copy).update(self.__getstate__(), table=tables[0], grid=None, observed=None)
+        vars(copy).update(sites=tuple(sites), scenarios=scenarios)
+        return copy
+
     def to_arrays(self, scenario: str | None = None) -> Arrays:
         """The process as NumPy and SciPy arrays, with its names. The discount is not folded in.
 

@@ -1,13 +1,12 @@
 """The process and the follower that a log shows.
 
-Transitions are shares of counts. A quantal follower whose reward is tau times the log of each
-action's share in its state has a soft value of 0 everywhere, so it chooses with just those shares,
-at any discount and horizon. Any other rewards that give these shares differ from them by a
-potential, and so give the same response to added amounts.
+A quantal follower whose reward is tau times the log of each action's share in its state has a soft
+value of 0 everywhere, so it chooses with just those shares, at any discount and horizon. Any other
+rewards that give these shares differ from them by a potential, and so give the same response to
+added amounts.
 """
 
 import numpy as np
-from scipy import sparse
 
 from reward_design.arrays import Bools, Floats, Ints
 from reward_design.errors import InputError, counted, quote, some
@@ -16,10 +15,9 @@ from reward_design.importers.logs.tally import Tally
 from reward_design.importers.process import Process
 from reward_design.importers.tables.transitions import LEADER_SIGNS
 from reward_design.importers.wording import caution
+from reward_design.problem import csr
+from reward_design.problem.estimation import RARE, estimated_transitions
 from reward_design.problem.observed import Observed
-
-RARE = 30
-"""With fewer choices than this, a share of one half is not known to within 0.18 either way."""
 
 _NAMED = 3
 _TOLD = ("unit", "date", "time", "state", "action", "next", "count")
@@ -44,11 +42,19 @@ def estimate(tally: Tally) -> Process:
     has_own = starts is not None and starts.any()
     start = starts if starts is not None and has_own else visits
     shares = seen.count / chosen[pair]
+    counts = csr.from_entries(pair, seen.target, seen.count, (len(keys), size))
+    transitions, added = estimated_transitions(counts, owner, action)
+    if added.any():
+        notes.append(
+            f"{counted(int((added > 0).sum()), 'rarely seen action')} got up to one more row, "
+            "back to where the state is entered from, so that a few rows do not make it look "
+            "like a place that nobody leaves."
+        )
     return Process(
         states=seen.states,
         pair_states=owner,
         pair_actions=[seen.actions[a] for a in action.tolist()],
-        matrix=sparse.csr_array((shares, (pair, seen.target)), shape=(len(keys), size)),
+        matrix=transitions,
         ends=np.zeros(len(keys)),
         rewards=np.log(chosen / visits[owner]),
         state_rewards=np.zeros(size),
