@@ -1,10 +1,11 @@
 """Where each action leads, from counts.
 
 The probabilities are the shares of the counts, but for one correction. A few rows can show a state
-as one that is never left, and a plan would then pay to send the follower there. So a rare action
-gets up to one more row, which leads back to where its state is entered from. It gets that only so
-far as the log shows that the action's outcome varies and that its moves also happen in reverse,
-which leaves alone a sure step and a process that runs one way, such as wear.
+as one that is never left, and a plan would then pay to send the follower there. So an action in a
+rare state, or a rare one that always stayed put, gets up to one more row, which leads back to where
+its state is entered from. It gets that only so far as the log shows that the action's outcome
+varies and that its moves also happen in reverse, which leaves alone a sure step and a process that
+runs one way, such as wear.
 """
 
 import numpy as np
@@ -44,7 +45,9 @@ def estimated_transitions(counts: Sparse, owner: Ints, action: Ints) -> tuple[Sp
     weight = np.minimum(_ratio(compared - agreeing, agreeing), 1) * two_way
     weight[(compared < _EVIDENCE) | (weight < _SLIGHT)] = 0
     back = _commonest(entered)[owner]
-    added = weight[action] * ((rows > 0) & (rows < RARE) & (np.diff(back.indptr) > 0))
+    never_left = np.bincount(pair[moves], minlength=len(rows)) == 0
+    is_rare = (np.bincount(owner, rows)[owner] < RARE) | (never_left & (rows < RARE))
+    added = weight[action] * (is_rare & (rows > 0) & (np.diff(back.indptr) > 0))
     shrunk = csr.canonical(counts + sp.diags_array(_ratio(added, back.sum(axis=1))) @ back)
     shrunk.data /= (rows + added)[csr.owners(shrunk.indptr)]
     return shrunk, added
