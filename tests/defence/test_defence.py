@@ -16,6 +16,8 @@ from reward_design.cli import main
 from reward_design.plots.attack_map import AttackMap
 from reward_design.tasks import defence as tasks
 
+pytestmark = pytest.mark.filterwarnings("ignore:The goal is a guess")
+
 MILL = """\
 from,to,kind,probability,from_kind
 ann,desk,member,1,User

@@ -17,7 +17,7 @@ EDGES = "from,to,p\nann,desk,1\ndesk,vault,0.5\ncal,pc,0.5\npc,vault,0.5\n"
 
 def office(folder):
     (folder / "edges.csv").write_text(EDGES, encoding="utf-8")
-    return rd.import_model(folder / "edges.csv", decoys=1)
+    return rd.import_model(folder / "edges.csv", decoys=1, goals="vault")
 
 
 def test_only_a_small_problem_tries_one_more_decoy_with_no_time_left(tmp_path, monkeypatch):

@@ -19,6 +19,8 @@ import reward_design as rd
 from reward_design.cli import main
 from reward_design.importers.attack import attacker, shortlist
 
+pytestmark = pytest.mark.filterwarnings("ignore:The goal is a guess")
+
 SHOP = FIXTURES / "shop.txt"
 EDGES = "from,to,kind,probability\nann,pc,logon,0.5\nbob,pc,logon,\npc,vault,admin,1\n"
 
