@@ -56,13 +56,13 @@ def test_a_loop_does_not_stop_a_report_from_testing_oversights(run):
     )
     rd.save(problem, "loop.json")
     run("report loop.json --overlook 0.2 -o page.html")
-    assert "If each site is overlooked 20% of the time" in page()
+    assert "With each site overlooked 20% of the time" in page()
 
 
 def test_the_options_that_a_page_advises_are_accepted(run):
     run("report grid6 --maximise reward-margin --max-sites 2 -o page.html --time-limit inf")
-    flags = re.search(r"afresh with (.*?)\.(?!\d)", page())[1]
-    assert run(f"solve grid6 {flags} --time-limit 0 --json").json["noise"] == 0.1
+    [line] = re.findall(r"reward-design (solve .*?0\.1)", page())
+    assert run(f"{line} --time-limit 0 --json").json["noise"] == 0.1
 
 
 def test_a_costly_tie_is_known_whatever_the_notes_say():

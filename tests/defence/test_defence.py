@@ -143,15 +143,15 @@ def test_the_terminal_the_table_the_result_and_the_page(tmp_path, capsys, monkey
     assert rows[-1]["route"] == "cal -[logon]-> pc -[session]-> vault"
     page = (tmp_path / "p.html").read_text("utf-8")
     top = html.unescape(re.sub("<[^>]*>", "", page[page.index("<header") : page.index("</header")]))
-    for phrase in ("1 decoy can catch 50.0%", shown, "ann, bob", "One more decoy", "session"):
+    for phrase in ("Place 1 decoy", shown, "50.0%", "from 55.6% to 22.2%", "one more decoy"):
         assert phrase in top
     assert "<b>" not in page
     assert "unfinished" not in page
-    assert "No other plan does better, where" in page
+    assert "no other plan within the budget does better, where" in page
     assert b"session" in base64.b64decode(re.search('base64,([^"]*)', page)[1])
 
 
 def test_a_plan_under_noise_is_best_only_over_its_draws(tmp_path):
     problem = imported(tmp_path, MILL, decoys=1, start="User")
     rd.report(problem, tmp_path / "p.html", result=rd.solve(problem, noise=0.1, draws=8))
-    assert "does better over the same draws" in (tmp_path / "p.html").read_text("utf-8")
+    assert "Optimal over the search&#x27;s own draws" in (tmp_path / "p.html").read_text("utf-8")

@@ -227,7 +227,7 @@ def words(path):
             ["What each scenario earns", "&lt;greedy&gt;", "worst scenario"],
         ),
         ("--objective regret", ["Own optimum", "for the mean over the scenarios"]),
-        ("--overlook 0.2", ["Hedged plan (take this)", "overlooked 20% of the time"]),
+        ("--overlook 0.2", ["hedged plan", "overlooked 20% of the time"]),
         ("--radius 0.5", ["guaranteed while", "but for its guarantee"]),
     ],
 )

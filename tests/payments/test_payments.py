@@ -56,8 +56,8 @@ def test_a_report_and_its_saved_result_count_payout(tmp_path):
     problem, page = commute([Site("home", "bus", cost=2)], budget=10), tmp_path / "page.html"
     result = rd.report(problem, page, budget_counts="payout")
     text = page.read_text()
-    assert "budget of 10 on the expected payout" in text
-    assert "The expected payout is 5." in text
+    assert "budget of 10, on the expected payout" in text
+    assert "It pays out 5." in text
     assert "unfinished" not in text
     rd.save_result(result, tmp_path / "result.json")
     saved = rd.report(problem, page, result=tmp_path / "result.json", overwrite=True, time_limit=0)

@@ -36,11 +36,12 @@ def test_grid6_has_the_papers_answer_and_every_figure(page, capsys):
     assert "to 0.432604" in capsys.readouterr().out
     text = words(page)
     for phrase in (
-        "Put 4 at 4,5, unless you trust the model exactly",
+        "Put these amounts at 2 sites",
         "Exact optimum 2.1261875 at 1,4 1.8738125 at 4,5",
+        "Hedged plan 4 at 4,5",
         "from 0 to 0.4326",
         "less than 0.0873818",
-        "Optimal No allocation within the budget earns more than 0.432604",
+        "Optimal: no allocation within the budget earns more than 0.432604",
         "0.432311 with a margin of 1.868",
         "It uses 3.72",
         "reward-design report grid6 -o report.html --time-limit 600",
@@ -79,8 +80,8 @@ def test_names_stay_text(awkward_page, names):
             {"budget": 0},
             ["The budget is 0", "in place of the problem's 2"],
         ),
-        ("example4-spare-budget", {"min_margin": 5}, ["No allocation has the margin asked for"]),
-        ("example4-spare-budget", {"budget": 25000}, ["Put 25000 at", "budget of 25000"]),
+        ("example4-spare-budget", {"min_margin": 5}, ["No allocation meets the request"]),
+        ("example4-spare-budget", {"budget": 25000}, ["decoy 25000", "budget of 25000"]),
         ("example3-two-decoys", {"max_sites": 1}, ["on at most 1 site", "max_sites=1"]),
         ("example4-spare-budget", {"tau": 0.5}, ["quantal follower with tau 0.5", "0.880797"]),
     ],
@@ -96,7 +97,7 @@ def test_unusual_answers_are_put_in_words(page, name, options, phrases):
 def test_with_no_time_the_page_still_recommends_and_says_what_is_missing(page):
     result = report(load("grid10"), page, time_limit=0)
     text = words(page)
-    assert result.status == "time_limit" and "Best found" in text
+    assert result.status == "time_limit" and "Not proved best, as time ran out" in text
     assert text.count("Left out: time ran out") == 8 and not pictures(page)
 
 
@@ -134,7 +135,7 @@ def test_a_saved_result_is_used_in_either_order(page, tmp_path, capsys):
     for arguments in ([name, "--result", saved], [saved, "--problem", name]):
         assert main(["report", *arguments, "-o", str(page), "--time-limit", "0"]) == 0
         text = words(page)
-        assert "Put 1.5 at decoy" in text and "was not repeated" in text and "--budget 1.5" in text
+        assert "decoy 1.5" in text and "was not repeated" in text and "--budget 1.5" in text
     assert main(["report", saved, "-o", str(page)]) == 2
     assert "Give both" in capsys.readouterr().err
     assert main(["report", name, "--result", saved, "-o", saved]) == 2

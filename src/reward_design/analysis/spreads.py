@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from reward_design.arrays import Floats
+from reward_design.follower.imperfect.temperature import Tau
 from reward_design.problem.draws import Draws, Errors
 from reward_design.results import Stress
 from reward_design.tasks import stressing
@@ -28,7 +29,7 @@ class Spreads:
 
 
 def spreads(
-    run: Session, allocations: Mapping[str, Floats], errors: Errors, count: int, tau: float = 0.0
+    run: Session, allocations: Mapping[str, Floats], errors: Errors, count: int, tau: Tau = 0.0
 ) -> Spreads | None:
     """None if there is no time for a single draw."""
     draws = Draws(run.problem, errors)

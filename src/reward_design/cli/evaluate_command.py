@@ -15,7 +15,7 @@ examples:
 
 _QUESTIONS = {
     "delta": ("D", "the value against the worst response within D of the follower's best"),
-    "tau": ("T", "the value against a quantal (noisy) follower of temperature T"),
+    "tau": ("T", "the value against a quantal (noisy) follower; replaces a problem's own tau"),
     "occupancy_tau": ("T", "the value against a follower regularised by occupancy entropy"),
     "radius": ("R", "the proven worst value if the follower misjudges the amounts by R in all"),
     "loss": ("L", "the largest such radius that is proved to cost at most L"),
@@ -30,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         required=True,
         metavar="AMOUNTS",
-        help="amounts in site order (2.1,1.9), pairs (name=2.1,other=1.9) or a result file",
+        help="amounts in site order (2.1,1.9), pairs (name=2.1,other=1.9), a link to cut "
+        "('A -> B', repeated for more) or a result file",
     )
     group.add_argument(
         "--budget", type=options.real, metavar="C", help="the budget to compare the cost with"

@@ -15,6 +15,9 @@ examples:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
     options.add_limits(parser, has_step=False)
+    parser.add_argument_group("what if the problem has a tau?").add_argument(
+        "--tau", type=options.real, metavar="0", help="ask for the exact follower, who has a margin"
+    )
     options.add_run_options(parser, tolerance="1e-8")
     options.add_output_options(parser)
 

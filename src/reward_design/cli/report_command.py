@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
 
     problem = _load(source)
     with backed_up(args.output, is_page), progress_line() as progress:
-        subject, unfinished = write(
+        _, subject, unfinished = write(
             problem,
             args.output,
             keywords(args),

@@ -1,6 +1,5 @@
 """Lays out the short answer, on one screen unless the details are wanted."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +15,7 @@ from reward_design.cli.layout import (
     wrapped,
 )
 from reward_design.display.brief import Brief, Listing, NextStep, Subject, brief_of
-from reward_design.display.flags import as_flags
+from reward_design.display.flags import as_command
 from reward_design.errors import counted, printable
 from reward_design.results import Solution
 
@@ -133,8 +132,7 @@ def _some_rows(listing: Listing, most: int) -> list[str]:
 def _command(step: NextStep, name: str) -> str:
     if not step.command:
         return ""
-    line = f"reward-design {step.command} {shlex.quote(name)}{as_flags(step.options)}"
-    return " " * _LABEL + printable(line)
+    return " " * _LABEL + printable(as_command(step.command, name, step.options))
 
 
 def _every_fact(brief: Brief, name: str) -> str:

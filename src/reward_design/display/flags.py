@@ -16,6 +16,10 @@ def as_flags(options: Mapping[str, object]) -> str:
     )
 
 
+def as_command(command: str, file: str, options: Mapping[str, object]) -> str:
+    return f"reward-design {command} {shlex.quote(file)}{as_flags(options)}"
+
+
 def _typed(value: object) -> str:
     if isinstance(value, tuple):  # a wish
         value = "=".join(value)

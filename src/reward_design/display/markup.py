@@ -35,7 +35,7 @@ def tag(name: str, *children: str | None, **attributes: str | None) -> Html:
 def name(text: str) -> Html:
     """A user's name, isolated so that right-to-left text cannot reorder its surroundings."""
     text = text if len(text) <= _LONGEST_NAME else text[:_LONGEST_NAME] + "…"
-    pieces = re.split(r"(?<=[(,_@])", text) if len(text) > _UNBROKEN else [text]
+    pieces = re.split(r"(?<=[(,_@])|(?<=\.)(?=\D)", text) if len(text) > _UNBROKEN else [text]
     return tag("bdi", *[part for piece in pieces for part in (tag("wbr"), piece)][1:])
 
 

@@ -1,4 +1,4 @@
-"""A defender's plan as a graph: the main route into each decoy, and the routes that stay open."""
+"""A defender's plan as a graph: the cuts or the route into each decoy, and what stays open."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,11 @@ from reward_design.plots import style
 from reward_design.plots.layers import lay_out
 from reward_design.results import AttackRoute, Defence
 
-_MOST_DECOYS, _MOST_OPEN = 6, 3
+_MOST_DECOYS, _MOST_CUTS, _MOST_OPEN = 6, 6, 3
+CUTS_CAPTION = (
+    f"The cuts that close most, {_MOST_CUTS} at most, and up to {_MOST_OPEN} of the routes that "
+    "remain."
+)
 MAP_CAPTION = (
     f"The likeliest route into each decoy, for {_MOST_DECOYS} at most, and up to {_MOST_OPEN} of "
     "the routes that stay open. Each arrow has the name of its step. A decoy is something false "
@@ -28,6 +32,11 @@ _FONT = 7.5
 _LINE, _PADDING, _GAP, _SHELF_GAP = 0.125, 0.05, 0.14, 0.25  # inches
 _SLOT = (style.WIDTH - 0.1) / _COLUMNS
 _BEHIND_A_LABEL = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+_ARROWS = {
+    "into a decoy": (style.BLUE, 1.0, "-"),
+    "cut": (style.BLUE, 1.2, ":"),
+    "stays open": (style.RED, 1.8, "-"),
+}
 _BORDERS = {"decoy": style.ORANGE, "goal": style.GREEN, "start": style.INK}
 
 
@@ -37,36 +46,38 @@ class _Node:
 
     lines: list[str]
     roles: dict[str, None]
-    is_open: bool | None = None
-    """For an edge, whether its route is uncovered. None for an object."""
+    arrow: str | None = None
+    """For an edge, its kind of arrow. None for an object."""
 
     @property
     def half(self) -> float:
-        return _LINE * (len(self.lines) + bool(self.roles)) / 2 + _PADDING * (self.is_open is None)
+        return _LINE * (len(self.lines) + bool(self.roles)) / 2 + _PADDING * (self.arrow is None)
 
 
 class AttackMap:
     def __init__(self, defence: Defence) -> None:
         self._nodes: list[_Node] = []
         self._numbers: dict[object, int] = {}
-        self._links: dict[tuple[int, int], bool] = {}
+        self._links: dict[tuple[int, int], str] = {}
         for number, decoy in enumerate(defence.decoys[:_MOST_DECOYS], 1):
             routes = [route for route in decoy.routes if route.steps][:1]
-            end = self._add_route(routes[0], False) if routes else self._object(decoy.name)
+            end = self._add_route(routes[0], "into a decoy") if routes else self._object(decoy.name)
             self._nodes[end].roles[f"decoy {number}"] = None
+        for number, cut in enumerate(defence.cuts[:_MOST_CUTS], 1):
+            self._link(self._object(cut.source), f"cut {number}", cut.target, "cut")
         for route in defence.routes[:_MOST_OPEN]:
-            self._nodes[self._add_route(route, True)].roles["goal"] = None
+            self._nodes[self._add_route(route, "stays open")].roles["goal"] = None
 
-    def _node(self, key: object, text: str, is_open: bool | None = None) -> int:
+    def _node(self, key: object, text: str, arrow: str | None = None) -> int:
         if key not in self._numbers:
             self._numbers[key] = len(self._nodes)
-            self._nodes.append(_Node(style.wrap(text, _LETTERS, _MOST_LINES), {}, is_open))
+            self._nodes.append(_Node(style.wrap(text, _LETTERS, _MOST_LINES), {}, arrow))
         return self._numbers[key]
 
     def _object(self, name: str) -> int:
         return self._node(name, name)
 
-    def _add_route(self, route: AttackRoute, is_open: bool) -> int:
+    def _add_route(self, route: AttackRoute, arrow: str) -> int:
         """Returns where it ends."""
         here = self._object(route.footholds[0])
         self._nodes[here].roles["start" + and_others(route.footholds, 1)] = None
@@ -75,11 +86,14 @@ class AttackMap:
             last = _MOST_STEPS // 2 + extra
             steps[_MOST_STEPS // 2 : last + 1] = [(f"{extra + 1:,} steps", steps[last][1])]
         for kind, target in steps:
-            label, there = self._node((here, kind, target), kind, is_open), self._object(target)
-            self._links.setdefault((here, label), is_open)
-            self._links.setdefault((label, there), is_open)
-            here = there
+            here = self._link(here, kind, target, arrow)
         return here
+
+    def _link(self, here: int, text: str, target: str, arrow: str) -> int:
+        label, there = self._node((here, text, target), text, arrow), self._object(target)
+        self._links.setdefault((here, label), arrow)
+        self._links.setdefault((label, there), arrow)
+        return there
 
     def _arranged(self) -> tuple[Floats, list[Floats]]:
         """Each node's centre, and the points of each link. Parts that no link joins are laid out
@@ -114,28 +128,35 @@ class AttackMap:
         ax = style.axes(None, height * zoom + 0.5)
         ax.set(xlim=(0, width), ylim=(height + 0.04, -0.04))
         ax.set_axis_off()
-        for ((source, target), is_open), path in zip(self._links.items(), paths, strict=True):
+        for ((source, target), arrow), path in zip(self._links.items(), paths, strict=True):
             ends = self._nodes[source], self._nodes[target]
+            colour, thickness, dashes = _ARROWS[arrow]
             ax.add_patch(
                 FancyArrowPatch(
                     path=style.curve(*path.T, ends=(ends[0].half, ends[1].half), arrowhead=0.02),
-                    arrowstyle="-|>" if ends[1].is_open is None else "-",
+                    arrowstyle="-|>" if ends[1].arrow is None else "-",
                     mutation_scale=7 * zoom,
-                    linewidth=(1.8 if is_open else 1.0) * zoom,
-                    color=style.RED if is_open else style.BLUE,
+                    linewidth=thickness * zoom,
+                    linestyle=dashes,
+                    color=colour,
                     in_layout=False,
                 )
             )
         for node, (x, y) in zip(self._nodes, centres.tolist(), strict=True):
             _draw_node(ax, node, x, y, zoom)
-        keys = [style.key("into a decoy", ls="-", lw=1.0, color=style.BLUE)]
-        style.legend(ax, [*keys, style.key("uncovered", ls="-", lw=2.2, color=style.RED)])
+        keys = [
+            style.key(arrow, ls=dashes, lw=1.2 * thickness, color=colour)
+            for arrow, (colour, thickness, dashes) in _ARROWS.items()
+            if arrow in self._links.values()
+        ]
+        if keys:
+            style.legend(ax, keys)
         return ax
 
 
 def _draw_node(ax: Axes, node: _Node, x: float, y: float, zoom: float) -> None:
     colour, wide = style.INK, 0.94 * _SLOT
-    if node.is_open is None:
+    if node.arrow is None:
         kinds = {role.split()[0] for role in node.roles}
         border = next((colour for kind, colour in _BORDERS.items() if kind in kinds), None)
         box = FancyBboxPatch(
@@ -150,7 +171,7 @@ def _draw_node(ax: Axes, node: _Node, x: float, y: float, zoom: float) -> None:
         )
         ax.add_patch(box)
     else:
-        colour = style.RED if node.is_open else style.BLUE
+        colour = _ARROWS[node.arrow][0]
     roles = sorted(node.roles, key=lambda role: role.startswith("start"))
     lines = [*node.lines, *roles[:1]]
     for k, line in enumerate(lines):
@@ -163,7 +184,7 @@ def _draw_node(ax: Axes, node: _Node, x: float, y: float, zoom: float) -> None:
             fontsize=_FONT * zoom,
             fontweight="normal" if k < len(node.lines) else "bold",
             color=colour,
-            bbox=None if node.is_open is None else _BEHIND_A_LABEL,
+            bbox=None if node.arrow is None else _BEHIND_A_LABEL,
             in_layout=False,
             **style.LITERAL,
         )

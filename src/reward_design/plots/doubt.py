@@ -31,7 +31,7 @@ def draw_spreads(spreads: Spreads, ax: Axes | None) -> Axes:
     if not spreads.is_complete:
         drawn += " (cut short)"
     ax.margins(x=0.02, y=0.08)
-    style.dress(ax, f"percent of draws, worst first\n{drawn}", "leader's worst value over ties")
+    style.dress(ax, f"percent of draws, worst first\n{drawn}", "leader's value")
     style.legend(ax, keys)
     return ax
 

@@ -14,7 +14,7 @@ from reward_design.analysis.spreads import spreads
 from reward_design.analysis.sweeps import Kind, sweep
 from reward_design.analysis.traffic import Routes
 from reward_design.arrays import Floats
-from reward_design.design.request.options import MAX_DRAWS, as_errors, positive
+from reward_design.design.request.options import MAX_DRAWS, Request, as_errors
 from reward_design.errors import InputError
 from reward_design.plots.curves import draw_budget_curve, draw_frontier, draw_sweep
 from reward_design.plots.doubt import draw_scenarios, draw_spreads
@@ -25,10 +25,19 @@ from reward_design.plots.style import figure_of
 from reward_design.problem.allocation import as_vector
 from reward_design.problem.loops import refuse_loops
 from reward_design.problem.problem import Problem, as_problem
-from reward_design.problem.values import as_list, as_name, as_number, as_whole, describe, unknown
+from reward_design.problem.values import (
+    as_list,
+    as_name,
+    as_number,
+    as_positive,
+    as_whole,
+    describe,
+    unknown,
+)
 from reward_design.results import BudgetCurve, Frontier, Result, Solution
 from reward_design.tasks import stressing
 from reward_design.tasks.explain import UNMEASURED, judge
+from reward_design.tasks.own_follower import followed, for_own_follower
 from reward_design.tasks.session import session
 
 Allocation: TypeAlias = Iterable[float] | Mapping[Any, float] | Result
@@ -50,17 +59,16 @@ def route(
 
     Args:
         before: Show the follower with nothing allocated, on the same view and colour scale.
-        tau: Show a quantal follower of this temperature.
+        tau: Show a quantal follower of this temperature, in place of the problem's own.
         scenario: The one to show, if the problem has some. By default the heaviest.
     """
-    tau = _temperature(problem, tau)
     x = as_vector(as_problem(problem), allocation)
     names, k = [each.name for each in problem.scenarios], int(problem.model.weights.argmax())
     if scenario is not None:
         if (name := as_name(scenario, "scenario")) not in names:
             raise unknown("scenario", name, names, "scenario")
         k = names.index(name)
-    routes = Routes.of(problem.worlds[k], x, tau)
+    routes = Routes.of(problem.worlds[k], x, _temperature(problem.worlds[k], tau))
     return figure_of(map_of(routes).draw(routes.before if before else routes.after, ax))
 
 
@@ -171,7 +179,9 @@ def value_spread(
     errors = as_errors(noise, overlook, seed)
     count = as_whole(draws, "draws", 1, MAX_DRAWS)
     with session(problem, time_limit=time_limit) as run:
-        found = spreads(run, _labelled(problem, allocations), errors, count)
+        found = spreads(
+            run, _labelled(problem, allocations), errors, count, Request().on(problem).taus
+        )
     if found is None:
         raise InputError("time limit: it left no time for a single draw. Give a longer one.")
     return figure_of(draw_spreads(found, ax))
@@ -185,7 +195,11 @@ def value_by_scenario(
         if not problem.scenarios:
             raise InputError("problem: it has no scenarios. Add some, or make them with combine.")
         each = _labelled(problem, allocations).items()
-        values = {label: judge(run, x, UNMEASURED).scenarios for label, x in each}
+        own = followed(problem, run.instance, Request().on(problem))
+        values = {
+            label: for_own_follower(problem, own, x, judge(run, x, UNMEASURED).scenarios)
+            for label, x in each
+        }
     return figure_of(draw_scenarios(values, ax))
 
 
@@ -195,9 +209,13 @@ def map_of(routes: Routes) -> GridMap | GraphMap:
 
 
 def _temperature(problem: Problem, tau: float | None) -> float | None:
-    if tau is not None:
-        refuse_loops(as_problem(problem).model, "tau")
-    return None if tau is None else positive(tau, "tau")
+    """The problem's own, unless one is given. None for an exact follower."""
+    request = Request(tau=tau).checked().on(as_problem(problem))
+    if request.scenario_taus:
+        raise InputError("tau: the scenarios each have their own. Give one for this figure.")
+    if request.temperature:
+        refuse_loops(problem.model, "tau")
+    return request.temperature or None
 
 
 def _sweep(
@@ -210,7 +228,7 @@ def _sweep(
 ) -> Figure:
     where, levels = f"{kind}s", None
     if given is not None:
-        levels = [positive(level, where) for level in as_list(given, where, "numbers")]
+        levels = [as_positive(level, where) for level in as_list(given, where, "numbers")]
         if not levels:
             raise InputError(f"{where}: the list is empty. Give some, or leave the option out.")
     with session(problem, time_limit=time_limit) as run:

@@ -25,7 +25,7 @@ from reward_design.problem.values import describe
 BLUE, ORANGE, RED, GREEN = "#0072b2", "#e69f00", "#d55e00", "#009e73"
 INK, GREY, FAINT = "#1d2733", "#5c6773", "#d3d9df"
 VISITS = LinearSegmentedColormap.from_list("visits", ["#ffffff", "#cfe5f5", "#5aa5d8"])
-
+AMOUNTS = LinearSegmentedColormap.from_list("amounts", ["#ffffff", "#8fc3e6", BLUE, "#0b2a4a"])
 VALUES = LinearSegmentedColormap.from_list(
     "values", ["#182b55", "#22649f", "#3fa7b9", "#9dd6b9", "#f5f7c8"]
 )

@@ -17,7 +17,6 @@ from reward_design.reporting.wording import (
     beside,
     listing,
     number,
-    placed,
     rounded_down,
     rounded_up,
 )
@@ -158,7 +157,7 @@ def margins(case: Case, found: Frontier) -> Panel:
             return Panel(TITLES["margin"], f"{text} The recommendation does the same.")
     rows = [
         (
-            placed(case.printer.amounts(point, digits)),
+            case.placed(point, digits),
             number(point.value, digits),
             "no limit" if math.isinf(point.margin) else rounded_down(point.margin, 4),
         )
@@ -182,9 +181,15 @@ def budgets(case: Case, found: BudgetCurve) -> Panel:
     text = f"A budget of {rounded_up(last.budget, 4)} earns {number(last.value)}"
     if most is not last:
         text += f", and {rounded_up(most.budget, 4)} already earns {number(most.value)}"
-    text += ". A cheapest allocation sits on a tie, so it leaves no room for error."
+    text += "."
+    if case.kind == "general":
+        text += " A cheapest allocation sits on a tie, so it leaves no room for error."
+    elif case.kind == "cuts":
+        text += " The value is minus the attacker's."
+    elif case.result.expected_gain:
+        text += " The log that chose these plans flatters their values."
     rows = [
-        (placed(case.printer.amounts(point)), number(point.value), rounded_up(point.budget))
+        (case.placed(point), number(point.value), rounded_up(point.budget))
         for point in _some(found.points)
     ]
     details = _points(("Allocation", "Value", "Budget"), rows, len(found.points), "budget-curve")

@@ -1,40 +1,51 @@
 """What a report is about, and what its parts are made of."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from reward_design.analysis.spreads import Spreads
-from reward_design.analysis.standing import Standing
 from reward_design.arrays import Floats
 from reward_design.design.request.options import Request
 from reward_design.design.request.wording import Wording, wording_for
 from reward_design.display.amounts import AmountPrinter
-from reward_design.display.markup import Html
+from reward_design.display.brief import Subject
+from reward_design.display.brief.plan import pays_money, spent
+from reward_design.display.markup import Html, join, name, tag
+from reward_design.display.numbers import DIGITS
+from reward_design.errors import counted
 from reward_design.problem import Problem
 from reward_design.problem.allocation import as_vector
 from reward_design.problem.draws import Errors
 from reward_design.reporting.schedule import Schedule
-from reward_design.reporting.wording import TITLES
+from reward_design.reporting.wording import Kind
 from reward_design.results import (
     Amounts,
+    BudgetPoint,
     Defence,
+    FrontierPoint,
     Guarantee,
     ScenarioValue,
     Solution,
-    Stress,
     Suspect,
 )
 from reward_design.tasks.stressing import USUAL_NOISE
+from reward_design.tolerances import DEFAULT_TOLERANCE
+
+LIMITS = ("budget", "budget_counts", "max_sites", "step", "tolerance")
+"""The options of `solve` that a result records, besides its request."""
+
+_FEW_SITES = 12
+_DEFAULTS = vars(Request()) | {"tolerance": DEFAULT_TOLERANCE}
 
 
 @dataclass(frozen=True)
 class Case:
     problem: Problem
-    """With the budget that the result was found under."""
+    """With the budget and the step that the result was found under."""
     result: Solution
     is_saved: bool
     own_budget: float
@@ -56,18 +67,30 @@ class Case:
         return wording_for(self.problem, self.request)
 
     @cached_property
-    def standing(self) -> Standing:
-        return Standing.of(self.result)
+    def kind(self) -> Kind:
+        subject = Subject(self.result, self.problem)
+        if self.defence:
+            return "cuts" if subject.is_of_cuts else "decoys"
+        has_many = len(self.problem.sites) > _FEW_SITES and pays_money(subject, self.result)
+        return "bonuses" if has_many or any(self.problem.taus) else "general"
+
+    @cached_property
+    def asked(self) -> dict[str, Any]:
+        """The options of `solve` that ask for the result, without those at their defaults."""
+        result = self.result
+        options = {key: getattr(result, key) for key in LIMITS} | vars(self.request)
+        is_own = Request().on(self.problem).taus == self.request.taus
+        options |= {"tau": None if is_own else self.request.temperature, "scenario_taus": None}
+        usual = _DEFAULTS | {"budget": self.own_budget, "budget_counts": self.own_counts}
+        return {k: value for k, value in options.items() if value not in (None, usual.get(k))}
 
     @property
-    def limits(self) -> dict[str, Any]:
-        """The options for the budget and the sites, with None where the problem's own hold."""
-        budget, counts = self.result.budget, self.result.budget_counts
-        return {
-            "budget": None if budget == self.own_budget else budget,
-            "budget_counts": None if counts == self.own_counts else counts,
-            "max_sites": self.result.max_sites,
-        }
+    def trades(self) -> str:
+        """What the curves of trades are for, where the value is something else."""
+        if self.kind != "bonuses":
+            return self.words.trades
+        worlds = replace(self.request, tau=None, scenario_taus=())
+        return wording_for(self.problem, worlds).trades
 
     @property
     def errors(self) -> Errors | None:
@@ -102,8 +125,7 @@ class Case:
 
     @cached_property
     def cost(self) -> float:
-        uses = list((self.result.payout_by_site or {}).values())
-        return float(self.problem.model.cost @ (uses if self.counts_payout else self.x))
+        return spent(Subject(self.result, self.problem), self.result)
 
     @property
     def counts_payout(self) -> bool:
@@ -113,9 +135,13 @@ class Case:
     def printer(self) -> AmountPrinter:
         return AmountPrinter(self.problem)
 
-    @cached_property
-    def amounts(self) -> dict[str, str]:
-        return self.printer.amounts(self.result)
+    def placed(self, of: Solution | FrontierPoint | BudgetPoint, digits: int = DIGITS) -> Html:
+        """The amounts that are not zero, one a line, or else how many there are."""
+        funded = sum(map(bool, of.allocation.values()))
+        if not funded or funded > _FEW_SITES:
+            return tag("div", f"at {counted(funded, 'site')}" if funded else "nothing")
+        amounts = self.printer.amounts(of, digits).items()
+        return join(*(tag("div", f"{x} at ", name(site)) for site, x in amounts if float(x)))
 
 
 @dataclass
@@ -134,32 +160,27 @@ class Panel:
 class Plan:
     label: str
     result: Solution
+    """With its stress test."""
     as_written: float
     """Its value in the problem as written, by the answer's rule and against its follower."""
-    stress: Stress
+    scenarios: tuple[ScenarioValue, ...]
 
 
 @dataclass(frozen=True)
 class Comparison:
     plans: list[Plan]
-    """The answer, and then its rival if there was time to find one."""
-    advised: Plan
-    collapses: bool
-    """Whether the answer does."""
+    """The answer, and then its rival if it has one."""
     spreads: Spreads
     suspects: tuple[Suspect, ...]
-    scenarios: dict[str, tuple[ScenarioValue, ...]]
-
-    @property
-    def prefers_rival(self) -> bool:
-        return self.advised is not self.plans[0]
 
 
 @dataclass
 class Findings:
     """What was learnt after the solve."""
 
-    titles: Mapping[str, str] = field(default_factory=TITLES.copy)
+    subject: Subject
+    """The answer as it was tested, with any advice."""
+    titles: Mapping[str, str]
     """The parts that the page is to have."""
     panels: dict[str, Panel] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)

@@ -6,6 +6,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,8 @@ from reward_design.analysis.sweeps import Kind, sweep
 from reward_design.analysis.traffic import Routes, idle_visits
 from reward_design.design.core.instance import Instance
 from reward_design.design.core.lp import SolverError
-from reward_design.plots.attack_map import MAP_CAPTION, AttackMap
+from reward_design.plots.attack_map import CUTS_CAPTION, MAP_CAPTION, AttackMap
+from reward_design.plots.bonuses import draw_by_payout, draw_on_a_map, places_of
 from reward_design.plots.curves import draw_budget_curve, draw_frontier, draw_sweep
 from reward_design.plots.doubt import draw_scenarios, draw_spreads
 from reward_design.plots.figures import map_of
@@ -30,7 +32,7 @@ from reward_design.reporting import captions, doubt
 from reward_design.reporting.case import Case, Findings, Panel
 from reward_design.reporting.saved import mismatch
 from reward_design.reporting.schedule import Schedule
-from reward_design.results import CUT_SHORT, BudgetPoint, LeastBudget, Status
+from reward_design.results import CUT_SHORT, Amounts, BudgetCurve, BudgetPoint, LeastBudget, Status
 from reward_design.tasks.economising import least_budget
 from reward_design.tasks.evaluating import evaluate
 from reward_design.tasks.trade_offs import budget_curve, frontier
@@ -45,10 +47,8 @@ _DRAWING = threading.RLock()  # the settings are global, so threads would put ba
 
 def investigate(case: Case, schedule: Schedule, findings: Findings) -> None:
     study = _Study(case, schedule, findings)
-    study.attacks()
+    {"general": study.routes, "bonuses": study.bonuses}.get(case.kind, study.attacks)()
     study.doubts()
-    if not case.defence:
-        study.routes()
     for part, share, names in (  # each share is of the time that is left when the part starts
         (study.space, 0.08, ["space"]),
         (study.guarantees, 0.25, ["guarantees"]),
@@ -57,7 +57,7 @@ def investigate(case: Case, schedule: Schedule, findings: Findings) -> None:
         (study.margins, 1.0, ["margin"]),
     ):
         try:
-            if not case.defence or names[0] in findings.titles:
+            if case.kind == "general" or names[0] in findings.titles:
                 part(share)
         except SolverError as error:  # the answer and the other parts still stand
             study.findings.failures |= dict.fromkeys(names, f"the computation failed ({error})")
@@ -130,22 +130,36 @@ class _Study:
 
     def attacks(self) -> None:
         if defence := self._case.defence:
-            panel = Panel(self.findings.titles["attacks"], MAP_CAPTION)
-            is_empty = not (defence.decoys or defence.routes)
+            caption = CUTS_CAPTION if self._case.kind == "cuts" else MAP_CAPTION
+            panel = Panel(self.findings.titles["attacks"], caption)
+            is_empty = not (defence.decoys or defence.cuts or defence.routes)
             self._add("attacks", panel, None if is_empty else AttackMap(defence).draw)
+
+    def bonuses(self) -> None:
+        sites, x, title = self._problem.sites, self._case.x, self.findings.titles["bonuses"]
+        if not x.any():
+            self._add("bonuses", Panel(title, "No site gets anything."), None)
+        elif (places := places_of(sites)) is not None:
+            caption = "Each square is a site, placed by the two numbers in its state's name."
+            self._add("bonuses", Panel(title, caption), partial(draw_on_a_map, places, x))
+        else:
+            flows = x * as_vector(self._problem, self._result.visits)
+            caption = "Each bar is a site's amount times its expected visits."
+            self._add("bonuses", Panel(title, caption), partial(draw_by_payout, sites, x, flows))
 
     def doubts(self) -> None:
         if self._case.errors is None:
             reason = "at discount 1, errors in the model could make a loop free"
             self.findings.inapplicable |= dict.fromkeys(["spread", "scenarios"], reason)
-        if (found := self.findings.comparison) is None:
+        if (found := self.findings.comparison) is None or not self._schedule.can_draw():
             return
         self._add(
             "spread", doubt.spread(self._case, found), partial(draw_spreads, found.spreads, None)
         )
         if self._problem.scenarios and self._schedule.can_draw():
             panel = Panel("Value by scenario", "Each mark is a plan in one scenario, as written.")
-            self._add("scenarios", panel, partial(draw_scenarios, found.scenarios, None))
+            values = {plan.label: plan.scenarios for plan in found.plans}
+            self._add("scenarios", panel, partial(draw_scenarios, values, None))
 
     def routes(self) -> None:
         began = self._schedule.clock.seconds
@@ -254,15 +268,33 @@ class _Study:
     def budgets(self, share: float) -> None:
         if not (options := self._search_options(share)):
             return
-        found, case = budget_curve(self._problem, **options), self._case
+        case, is_own = self._case, self._case.kind == "bonuses"
+        if is_own:
+            options["tau"] = case.asked.get("tau")
+        found = budget_curve(self._problem, **options)
         if not found.points:
             return
         self._check_bound(found.points[-1].value)
         self._steps = found.points
+        value, is_alike = self._value, case.request.is_optimistic or not case.counts_payout
+        if is_own and case.request.temperature:
+            value = case.result.value
+            is_alike = case.request.judges_by_mean and not case.request.has_draws
+        # Otherwise its figures are about other worlds or another follower than the curve is.
+        chosen = (case.cost, value) if value is not None and is_alike else None
+        if chosen and not found.complete:
+            found = _through(found, *chosen, case.result.allocation)
         panel = captions.budgets(case, found)
         panel.warning = self._cut(found.status, "every point holds, but cheaper ones may exist")
-        chosen = None if self._value is None else (case.cost, self._value)
-        if case.counts_payout and not case.request.is_optimistic:
-            chosen = None  # its cost is about other worlds or another follower than the curve is
         draw = partial(draw_budget_curve, found, case.problem.budget, chosen, None)
         self._add("budget", panel, draw if len(found.points) > 1 else None)
+
+
+def _through(curve: BudgetCurve, cost: float, value: float, allocation: Amounts) -> BudgetCurve:
+    """With the answer as a point, where the curve was cut short before it found one as good."""
+    cheaper = [point for point in curve.points if point.budget <= cost]
+    if any(point.value >= value for point in cheaper):
+        return curve
+    own = BudgetPoint(budget=cost, value=value, allocation=allocation)
+    better = (point for point in curve.points if point.value > value)
+    return replace(curve, points=(*(p for p in cheaper if p.budget < cost), own, *better))

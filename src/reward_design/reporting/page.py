@@ -2,14 +2,18 @@
 
 import base64
 import os
+from collections.abc import Iterator
+from dataclasses import dataclass
 from importlib import resources
 
-from reward_design.display.markup import Html, tag
-from reward_design.reporting import defence
+from reward_design.display.brief import Brief
+from reward_design.display.markup import Html, join, tag
+from reward_design.reporting import defence, doubt
+from reward_design.reporting.amounts import allocation, guarantees
 from reward_design.reporting.case import Case, Findings, Panel
+from reward_design.reporting.opening import figures, opening
 from reward_design.reporting.provenance import provenance
 from reward_design.reporting.schedule import Schedule
-from reward_design.reporting.verdict import guarantees, verdict
 from reward_design.results import CUT_SHORT
 
 _POLICY = (
@@ -36,67 +40,74 @@ _PAGE = """\
 """
 
 
-def render(case: Case, findings: Findings, schedule: Schedule) -> str:
-    def reason(key: str) -> str:
-        usual = "the run was stopped with Ctrl-C" if schedule.interrupted else "time ran out"
-        return (findings.failures | findings.inapplicable).get(key, usual)
-
-    def panel(key: str) -> Panel:
-        return findings.panels.get(key) or Panel(
-            findings.titles[key], "", warning=f"Left out: {reason(key)}."
-        )
-
-    def section(title: str, *keys: str, extra: Html | None = None, scope: str = "") -> Html:
-        panels = [panel(key) for key in keys]
-        is_pair = len(panels) == 2 and all(one.svg for one in panels)
-        parts = (_panel(one, extra) for one in panels)
-        return tag(
-            "section",
-            tag("h2", title),
-            tag("p", scope, class_="aside") if scope else None,
-            tag("div", *parts, class_="pair" if is_pair else "stack"),
-        )
-
+def render(case: Case, brief: Brief, findings: Findings, schedule: Schedule) -> str:
     title = "Reward design report"
     if case.source is not None:
         title += f": {os.path.basename(case.source)}"
-    errors = tag(
-        "div",
-        tag("h3", "Guarantees"),
-        guarantees(case, findings, reason("guarantees")),
-        class_="extra",
-    )
-    drawn = ["spread", "scenarios"] if "scenarios" in findings.panels else ["spread"]
-    doubts = section("If the model is a little wrong", *drawn)
-    words = case.words
-    trades = f"These trades are {words.trades}." if words.trades else ""
-    swept = f"These values are {words.swept}." if words.swept else ""
-    if case.defence:
-        top = defence.plan(case, findings, case.defence)
-        parts = [section("The routes", "attacks"), defence.reliability(case, findings), doubts]
-        parts.append(section("What fewer decoys would earn", "budget", scope=trades))
-    else:
-        top = verdict(case, findings)
-        parts = [
-            doubts,
-            section("Where the follower goes", "before", "after"),
-            section("If the follower misjudges the amounts", "space", extra=errors),
-            section("What value can be traded for", "margin", "budget", scope=trades),
-            section("If the follower is not exact", "delta", "tau", scope=swept),
-        ]
+    parts = _Parts(case, findings, schedule)
+    picture = _panel(parts.panel(next(iter(findings.titles))), None)
     body = tag(
         "main",
-        tag("header", tag("p", title, class_="kicker"), top),
+        tag("header", tag("p", title, class_="kicker"), opening(case, brief, picture)),
         _shortfall(findings),
-        *parts,
-        tag(
-            "section",
-            tag("h2", "What this rests on"),
-            provenance(case, schedule.limit, schedule.seconds),
-        ),
+        *(tag("section", tag("h2", question), answer) for question, answer in parts.answers()),
     )
     style = resources.files("reward_design.reporting").joinpath("page.css").read_text("utf-8")
     return _PAGE.format(policy=_POLICY, title=tag("title", title), style=style, body=body)
+
+
+@dataclass(frozen=True)
+class _Parts:
+    case: Case
+    findings: Findings
+    schedule: Schedule
+
+    def answers(self) -> Iterator[tuple[str, Html]]:
+        """The reader's questions, each with its part of the page."""
+        case, findings, words = self.case, self.findings, self.case.words
+        if case.defence:
+            verb = "remove" if case.kind == "cuts" else "build"
+            yield f"What do I {verb}?", defence.tasks(case.defence)
+            yield "What still gets through?", defence.outcomes(case, case.defence)
+        else:
+            yield "What does each site get?", allocation(case, findings)
+        drawn = ["spread", "scenarios"] if "scenarios" in findings.panels else ["spread"]
+        tested = doubt.plans(case, findings.comparison), self._figures(*drawn)
+        unknowns = defence.unknowns(case) if case.defence else None
+        yield "What if the model is wrong?", join(unknowns, *tested, doubt.scenarios(case))
+        trades = f"These trades are {case.trades}." if case.trades else ""
+        if case.kind == "general":
+            yield "Where would the follower go anyway?", self._figures("before")
+            proved = guarantees(case, findings, self._reason("guarantees"))
+            extra = tag("div", tag("h3", "Guarantees"), proved, class_="extra")
+            yield "What if the follower misjudges the amounts?", self._figures("space", extra=extra)
+            trading = self._figures("margin", "budget", scope=trades)
+            yield "What would more margin, or less budget, cost?", trading
+            swept = f"These values are {words.swept}." if words.swept else ""
+            yield "What if the follower is not exact?", self._figures("delta", "tau", scope=swept)
+        else:
+            yield "What would a smaller budget do?", self._figures("budget", scope=trades)
+        yield "What are the exact figures?", figures(case, findings.subject)
+        inputs = provenance(case, self.schedule.limit, self.schedule.seconds)
+        yield "What does this rest on?", inputs
+
+    def panel(self, key: str) -> Panel:
+        return self.findings.panels.get(key) or Panel(
+            self.findings.titles[key], "", warning=f"Left out: {self._reason(key)}."
+        )
+
+    def _reason(self, key: str) -> str:
+        usual = "the run was stopped with Ctrl-C" if self.schedule.interrupted else "time ran out"
+        return (self.findings.failures | self.findings.inapplicable).get(key, usual)
+
+    def _figures(self, *keys: str, extra: Html | None = None, scope: str = "") -> Html:
+        panels = [self.panel(key) for key in keys]
+        is_pair = len(panels) == 2 and all(one.svg for one in panels)
+        parts = (_panel(one, extra) for one in panels)
+        return join(
+            tag("p", scope, class_="aside") if scope else None,
+            tag("div", *parts, class_="pair" if is_pair else "stack"),
+        )
 
 
 def unfinished(findings: Findings) -> list[str]:
@@ -116,8 +127,8 @@ def unfinished(findings: Findings) -> list[str]:
 def _shortfall(findings: Findings) -> Html | None:
     if not (count := len(unfinished(findings))):
         return None
-    parts = "One part below is" if count == 1 else f"{count} parts below are"
-    text = f"{parts} unfinished, and marked so. A longer time limit gives each part more time."
+    parts = "One part of this page is" if count == 1 else f"{count} parts of this page are"
+    text = f"{parts} unfinished, and marked so."
     return tag("p", text, class_="aside")
 
 

@@ -2,7 +2,6 @@
 
 import math
 import shlex
-from typing import Any
 
 from reward_design._version import __version__
 from reward_design.display.flags import as_flags
@@ -11,11 +10,8 @@ from reward_design.display.numbers import exact, number
 from reward_design.errors import counted
 from reward_design.problem.counting import LIMITED
 from reward_design.reporting.case import Case
-from reward_design.reporting.verdict import meaning
-from reward_design.tolerances import DEFAULT_TOLERANCE
 
 _MOST_NOTES = 100
-_DEFAULTS = {"method": "search", "maximise": "margin", "objective": "mean", "seed": 0}
 
 
 def provenance(case: Case, limit: float, seconds: float) -> Html:
@@ -56,6 +52,7 @@ def _inputs(case: Case, limit: float, seconds: float) -> list[tuple[str, str]]:
         "Discount": ", ".join(
             map(exact, sorted({w.discount for w in problem.worlds})[:_MOST_NOTES])
         ),
+        "Step": result.step and exact(result.step),
         "Horizon": problem.horizon and counted(problem.horizon, "step"),
         "Method": f"{result.method}, to a tolerance of {number(result.tolerance)}",
         "Time": f"{result.seconds:.2f} s to solve, {seconds:.1f} s for the report"
@@ -65,10 +62,25 @@ def _inputs(case: Case, limit: float, seconds: float) -> list[tuple[str, str]]:
     return [(key, str(value)) for key, value in entries.items() if value]
 
 
+def _meaning(case: Case) -> str:
+    """What the value is, as a sentence."""
+    problem = case.problem
+    discounts = {world.discount for world in problem.worlds}
+    rate = f"by {exact(min(discounts))} a step" if len(discounts) == 1 else "as its scenario says"
+    discounted = f", discounted {rate}" if min(discounts) < 1 else ""
+    if case.kind == "decoys":
+        return f"The value is the chance that an attack ends in a decoy{discounted}."
+    if case.kind == "cuts":
+        return f"The value is minus the attacker's, which is its expected prize{discounted}."
+    if all(world.table.leader is None for world in problem.worlds):
+        return f"The value is the follower's expected number of steps at a site{discounted}."
+    return f"The value is the expected sum of the problem's leader reward{discounted}."
+
+
 def _assumptions(case: Case) -> list[str]:
     problem, acts = case.problem, case.words.follows
     assumptions = [
-        meaning(case),
+        _meaning(case),
         f"The follower knows the model, sees the amounts, and follows {acts}.",
         "The margin covers the follower's errors about the amounts. It does not cover errors in "
         "the model's probabilities or other rewards: the draws are for those.",
@@ -82,15 +94,8 @@ def _assumptions(case: Case) -> list[str]:
 
 
 def _commands(case: Case) -> list[str]:
-    result = case.result
-    options = {key: value for key, value in case.options.items() if key != "scheduler"}
-    solved: dict[str, Any] = {
-        **case.limits,
-        **vars(case.request),
-        "tolerance": None if result.tolerance == DEFAULT_TOLERANCE else result.tolerance,
-    }
-    effort = {key: value for key, value in options.items() if key not in solved}
-    solved = {key: value for key, value in solved.items() if value != _DEFAULTS.get(key)}
+    solved = case.asked
+    effort = {k: v for k, v in case.options.items() if k in ("time_limit", "workers")}
     if case.source is None:
         given = "".join(f", {key}={_python(value)}" for key, value in (solved | effort).items())
         return [f'reward_design.report(problem, "report.html"{given})']

@@ -17,6 +17,8 @@ from reward_design.formats.result_file import load_result
 from reward_design.formats.text import FilePath, label
 from reward_design.problem import Problem
 from reward_design.problem.allocation import as_vector
+from reward_design.problem.problem import stepped
+from reward_design.reporting.case import LIMITS
 from reward_design.results import Solution
 from reward_design.tasks.payments import payments
 from reward_design.tasks.session import session
@@ -24,7 +26,6 @@ from reward_design.tasks.solving import figures
 
 _SAME_VALUE = 1e-7  # of the largest value compared: above what two solves differ by
 _SAME_MARGIN = 1e-4
-_SAVED_OPTIONS = ("budget", "budget_counts", "tolerance", "max_sites")
 
 
 def checked(problem: Problem, given: Solution | FilePath, options: Mapping[str, Any]) -> Solution:
@@ -40,7 +41,8 @@ def checked(problem: Problem, given: Solution | FilePath, options: Mapping[str, 
         plan.check(request.features)
     except InputError as error:
         raise mismatch(f"{where}: this result", str(error).rstrip(".")) from None
-    saved = {name: getattr(result, name) for name in _SAVED_OPTIONS} | vars(request)
+    saved = {name: getattr(result, name) for name in LIMITS} | vars(request)
+    saved["tau"] = request.temperature
     for name, value in saved.items():
         if options.get(name, value) not in (value, "auto"):
             raise InputError(
@@ -70,9 +72,12 @@ def _difference(problem: Problem, result: Solution, request: Request) -> str | N
     if missing := [name for name in names if name not in result.allocation]:
         return f"it has no amount for site {quote(missing[0])}"
     problem = problem.replace(budget=result.budget, budget_counts=result.budget_counts)
+    problem = stepped(problem, result.step)
     model, x = problem.model, as_vector(problem, result.allocation)
     if [s.name for s in result.scenarios] != [s.name for s in problem.scenarios]:
         return "its scenarios are not the problem's"
+    if request.scenario_taus not in ((), problem.taus):
+        return "its scenarios have other values of tau"
     if math.isinf(request.effort):  # its value is a proof, which like the bound is not repeated
         most = result.pessimistic_value + _SAME_VALUE * max(abs(result.value), 1.0)
         if result.value > most and not request.has_draws:

@@ -10,6 +10,7 @@ from reward_design.runtime.clock import Clock, ProgressCallback
 _SOLVE_SHARE = 0.55
 _CAP_SHARE = 1 / 24  # of the limit, for a small model. It grows as the root of the size
 _SMALL_PAIRS = 400
+_BRISK_GROWTH = 1.5
 _LEAST_CAP, _CAP_WITHOUT_LIMIT = 2.5, 60.0
 _FIRST_DRAWING = 0.25  # seconds that a figure is assumed to take, until one has been timed
 _LOADING = 0.6  # seconds for importing Matplotlib
@@ -43,10 +44,12 @@ class Schedule:
     def solve_seconds(self) -> float:
         return _SOLVE_SHARE * self.clock.remaining
 
-    def solved(self, pairs: int, *, interrupted: bool) -> None:
+    def solved(self, pairs: int, *, interrupted: bool, is_brisk: bool) -> None:
+        """`is_brisk` keeps the parts short however large the model."""
         self._stopped = interrupted
         if math.isfinite(self.limit):
             growth = math.sqrt(max(pairs / _SMALL_PAIRS, 1.0))
+            growth = min(growth, _BRISK_GROWTH) if is_brisk else growth
             self._cap = growth * max(_CAP_SHARE * self.limit, _LEAST_CAP)
 
     def can_start(self, pairs: int, *, is_quantal: bool) -> bool:
@@ -58,13 +61,14 @@ class Schedule:
         """Ctrl-C does not stop the drawing of what has been computed."""
         return self.clock.limit - self.clock.seconds >= self._drawing + after
 
-    def allow(self, share: float, *, needs: float = 0.0) -> float | None:
+    def allow(self, share: float, *, needs: float = 0.0, is_capped: bool = True) -> float | None:
         """Seconds for a part, or None if the `needs` seconds that it takes at least aren't left."""
         left = self.clock.remaining - self._drawing
         if self.interrupted or left < max(needs, _LEAST_SECONDS):
             return None
         spare = max(left - self._drawing * (self._figures_left - 1), left / 4)
-        return max(min(share * spare, self._cap), needs, _LEAST_SECONDS)
+        cap = self._cap if is_capped else math.inf
+        return max(min(share * spare, cap), needs, _LEAST_SECONDS)
 
     def part(self, seconds: float) -> Clock:
         """A clock for our own loops, which Ctrl-C expires too."""

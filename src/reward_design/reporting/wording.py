@@ -1,10 +1,11 @@
 """Phrases that several parts of the page use."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
 
 from reward_design.display import numbers
-from reward_design.display.markup import Html, join, name, tag
+from reward_design.display.markup import Html, join
 from reward_design.display.numbers import DIGITS, in_full
 
 TITLES = {
@@ -18,11 +19,17 @@ TITLES = {
     "tau": "A follower who makes random mistakes",
 }
 
-DEFENCE_TITLES = {
-    "attacks": "Decoys and open routes",
-    **{k: TITLES[k] for k in ("spread", "budget")},
+_ALWAYS = {key: TITLES[key] for key in ("spread", "budget")}
+
+Kind: TypeAlias = Literal["general", "decoys", "cuts", "bonuses"]
+
+PARTS: dict[Kind, dict[str, str]] = {
+    "general": {"after": TITLES["after"]} | TITLES,
+    "decoys": {"attacks": "Decoys and open routes"} | _ALWAYS,
+    "cuts": {"attacks": "Cuts and open routes"} | _ALWAYS,
+    "bonuses": {"bonuses": "Where the amounts go"} | _ALWAYS,
 }
-"""The parts of a page for a defender, who places decoys and has no amounts to tune."""
+"""The figures for each kind of user. The first opens the page."""
 
 _NEGLIGIBLE = 1e-4
 
@@ -53,9 +60,3 @@ def listing(parts: Sequence[str]) -> Html:
     """a, b and c"""
     commas = [piece for part in parts[:-1] for piece in (", ", part)][1:]
     return join(*commas, " and " if commas else "", parts[-1])
-
-
-def placed(amounts: Mapping[str, str]) -> Html:
-    """The amounts that are not zero, one a line."""
-    lines = [tag("div", f"{x} at ", name(site)) for site, x in amounts.items() if float(x)]
-    return join(*lines) or join("nothing")

@@ -5,18 +5,18 @@ import os
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from reward_design.display.brief import Subject
+from reward_design.display.brief import Subject, brief_of
 from reward_design.errors import InputError
 from reward_design.formats.text import FilePath, label, write_atomically
 from reward_design.problem.allocation import as_vector
-from reward_design.problem.problem import Problem, as_problem
+from reward_design.problem.problem import Problem, as_problem, stepped
 from reward_design.problem.values import as_number, describe
 from reward_design.reporting.case import Case, Findings
 from reward_design.reporting.page import render, unfinished
 from reward_design.reporting.plans import compared
 from reward_design.reporting.saved import checked
 from reward_design.reporting.schedule import Schedule
-from reward_design.reporting.wording import DEFENCE_TITLES
+from reward_design.reporting.wording import PARTS
 from reward_design.results import Solution
 from reward_design.runtime.clock import ProgressCallback
 from reward_design.tasks.defence import defence_of
@@ -68,11 +68,7 @@ def report(
     options = {k: v for k, v in locals().items() if v is not None and k not in _NOT_FOR_SOLVE}
     if time_limit != _TIME_LIMIT:
         options["time_limit"] = math.inf if time_limit is None else time_limit
-    subject, _ = write(
-        problem, path, options, result=result, overwrite=overwrite, progress=progress
-    )
-    assert isinstance(subject.result, Solution)
-    return subject.result
+    return write(problem, path, options, result=result, overwrite=overwrite, progress=progress)[0]
 
 
 def write(
@@ -85,24 +81,24 @@ def write(
     progress: ProgressCallback | None,
     source: str | None = None,
     spent: float = 0.0,
-) -> tuple[Subject, list[str]]:
-    """The answer, and the titles of unfinished parts. `spent` seconds of the limit are gone."""
+) -> tuple[Solution, Subject, list[str]]:
+    """The answer, the same as the page has it, and the titles of unfinished parts.
+
+    `spent` seconds of the limit are gone.
+    """
     limit = options.get("time_limit", _TIME_LIMIT)
     limit = math.inf if limit == math.inf else as_number(limit, "time limit", low=0)
     schedule = Schedule(limit, progress, spent)
     result_source = os.fspath(result) if isinstance(result, str | os.PathLike) else None
     _check_arguments(problem, path, overwrite, result_source)
     if result is None:
-        answer = solve(
-            problem, **{**options, "time_limit": schedule.solve_seconds}, progress=progress
-        )
+        effort = {"time_limit": schedule.solve_seconds, "stress": True, "progress": progress}
+        answer = solve(problem, **{**options, **effort})
     else:
         answer = checked(problem, result, options)
-    schedule.solved(
-        problem.model.n_pairs, interrupted=result is None and answer.status == "interrupted"
-    )
     with schedule.clock.catching_interrupts():
         budgeted = problem.replace(budget=answer.budget, budget_counts=answer.budget_counts)
+        budgeted = stepped(budgeted, answer.step)
         defence = answer.defence
         if result is not None:  # a saved one is not taken on trust
             x = as_vector(budgeted, answer.allocation)
@@ -118,16 +114,22 @@ def write(
             source=source,
             result_source=result_source,
         )
-        _ = case.amounts  # rounding them safely takes solves, which must come out of the limit
-        findings = Findings(comparison=compared(case, schedule))
-        if case.defence:
-            findings.titles, findings.guarantees = DEFENCE_TITLES, ()
+        schedule.solved(
+            problem.model.n_pairs,
+            interrupted=result is None and answer.status == "interrupted",
+            is_brisk=case.kind == "bonuses",
+        )
+        subject, comparison = compared(case, schedule)
+        brief = brief_of(subject)  # it rounds amounts by solves, which must come out of the limit
+        findings = Findings(subject, PARTS[case.kind], comparison=comparison)
+        if case.kind != "general":
+            findings.guarantees = ()
         if schedule.can_start(problem.model.n_pairs, is_quantal=case.request.temperature > 0):
             from reward_design.reporting.figures import investigate
 
             investigate(case, schedule, findings)
-        write_atomically(path, render(case, findings, schedule), overwrite=overwrite)
-    return Subject(answer, budgeted), unfinished(findings)
+        write_atomically(path, render(case, brief, findings, schedule), overwrite=overwrite)
+    return answer, subject, unfinished(findings)
 
 
 def _check_arguments(problem: object, path: object, overwrite: bool, saved: str | None) -> None:

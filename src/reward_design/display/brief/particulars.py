@@ -1,5 +1,6 @@
 """Every figure of a result with one allocation, for those who want more than the short answer."""
 
+import math
 from collections.abc import Iterator
 
 from reward_design.analysis.standing import Standing
@@ -66,6 +67,8 @@ def _values(subject: Subject, result: Solution | Evaluation) -> Iterator[Fact]:
 
 def _robustness(subject: Subject, result: Solution | Evaluation) -> Iterator[Fact]:
     standing, margin = Standing.of(result), rounded_down(result.margin)
+    if math.isinf(result.margin):
+        margin = "no limit"
     if not result.margin_is_exact:
         margin = f"at least {margin}"
     if standing.margin_is_largest:

@@ -37,7 +37,7 @@ class Subject:
     def request(self) -> Request:
         result = self.result
         if isinstance(result, Evaluation):
-            return Request(tau=result.tau)
+            return Request(tau=result.tau, scenario_taus=result.scenario_taus)
         return Request() if isinstance(result, Frontier) else Request.of(result)
 
     @cached_property

@@ -48,7 +48,9 @@ def holding(subject: Subject, result: Planned) -> Iterator[Fact]:
         text = f"The value runs from {short(min(values))} to {short(max(values))}"
         if subject.is_of_cuts:
             text = f"The attacker's value runs from {short(-max(values))} to {short(-min(values))}"
-        follower = f", {subject.words.nominal}" if subject.words.nominal else ""
+        has_own_tau = subject.problem is None or any(subject.problem.taus)
+        is_for_another = subject.words.nominal and not (has_own_tau and subject.request.temperature)
+        follower = f", {subject.words.nominal}" if is_for_another else ""
         text += f" in the {counted(len(values), 'scenario')}{follower}."
         yield Fact("Scenarios", text, is_optional=is_tested)
     elif not is_tested:
@@ -69,9 +71,7 @@ def _stressed(subject: Subject, result: Planned, test: Stress) -> Fact:
     fares = f"averages {short(test.mean)}, and is {short(test.low)} or less {_SELDOM}"
     if subject.is_of_cuts:
         what = f"the attacker's value of {short(-value_of(result))}"
-        fares = (
-            f"averages {short(-test.mean)}, and is {short(-test.low)} or more one time in twenty"
-        )
+        fares = f"averages {short(-test.mean)}, and is {short(-test.low)} or more {_SELDOM}"
     elif test.worst == test.mean:
         what, fares = "the value", f"is {short(test.mean)} in every draw"
     text = f"{'Fragile: with' if collapses else 'With'} {' and '.join(errors)}, {what} {fares}."
