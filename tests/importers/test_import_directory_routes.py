@@ -169,6 +169,12 @@ def test_only_known_rights_are_followed(tmp_path, right, is_route):
     assert (f"not followed: '{right}'" in notes) != is_route
 
 
+@pytest.mark.parametrize("right", [None, "", "Generic\nAll"])
+def test_an_unreadable_right_is_noted(tmp_path, right):
+    _, notes = imported(tmp_path, mill() | {"gpos": [thing("G", "G", (1104, right))]})
+    assert "not followed: '(unreadable)'" in notes
+
+
 @pytest.mark.parametrize(("host", "is_running"), [(None, False), (7, False), (1202, True)])
 def test_certificate_abuse_needs_an_enabled_host(tmp_path, host, is_running):
     own = {"certthumbprint": "AA"}

@@ -231,9 +231,11 @@ class _Reading:
 
     def _respelled(self, right: Any) -> str | None:
         """A right as BloodHound spells it. One that it does not know is noted."""
-        if right and right.lower() not in _RIGHTS and EDGE_KIND.fullmatch(right):
-            self._collection.unknown_rights.add(right)
-        return _RIGHTS.get(right.lower()) if right else None
+        if known := _RIGHTS.get(str(right).lower()):
+            return known
+        is_word = isinstance(right, str) and EDGE_KIND.fullmatch(right)
+        self._collection.unknown_rights.add(right if is_word else "(unreadable)")
+        return None
 
     def _session(self, session: dict[str, Any]) -> None:
         if session["computersid"] and session["usersid"]:

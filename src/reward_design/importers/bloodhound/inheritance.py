@@ -77,17 +77,17 @@ def _apply_policies(name: str, collection: Collection, tree: _Tree) -> None:
         beside = tree.under_policy(set().union(*(tree.children[key] for key in above_stops)))
         return not stops, (beside | tree.protected_in(reached)) - above_stops - stops
 
-    applied: defaultdict[tuple[int, str], set[int]] = defaultdict(set)
+    applied: defaultdict[tuple[int, str], list[set[int]]] = defaultdict(list)
     for policy, scope in collection.pairs("GPLink"):
         holds_scope, others = effect(scope, (policy, scope) in collection.related["enforced"])
-        applied[policy, "GPOAppliesTo"] |= others
+        applied[policy, "GPOAppliesTo"].append(others)
         if not holds_scope:
             collection.closed["GPLink"].add((policy, scope))
     units = {folder for folder in tree.children if tree.kinds[folder] == "OU"}
     for holder, scope in collection.pairs(*_LINKING, of=units):
-        applied[holder, "CanApplyGPO"] |= effect(scope, True)[1]
-    for (source, kind), targets in applied.items():
-        if targets := targets - {source}:
+        applied[holder, "CanApplyGPO"].append(effect(scope, True)[1])
+    for (source, kind), shares in applied.items():
+        if targets := set().union(*shares) - {source}:
             collection.add_all(name, [source], targets, kind)
 
 

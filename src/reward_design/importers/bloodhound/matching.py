@@ -24,7 +24,9 @@ from reward_design.importers.wording import HIDES_ROUTES, caution
 Described = Callable[[], Iterable[tuple[int, dict[str, Any]]]]
 """Reads every file again, for each object's number and properties."""
 
-_Test = tuple[str, bool, Any]  # a key, whether the value is true or false (which equal 1 and 0), it
+_Test = tuple[str, bool, Any]
+"""A key, whether its value is a boolean (since True equals 1), and the value."""
+
 _NAME, _IDS = "name", ("id", "objectid")
 
 

@@ -134,10 +134,10 @@ class _Files:
                 together.absorb(part)
             elif part.formats:
                 parts[title] = part
+        if not parts and self._unread:
+            raise InputError(min(self._unread.values()))
         if not parts:
-            raise (
-                InputError(min(self._unread.values())) if self._unread else _nothing_here(paths[0])
-            )
+            raise _nothing_here(paths[0])
         for reason in self._unread.values():
             caution(self._reader.notes, reason)
         self._matcher.search(lambda: self._described(paths))
