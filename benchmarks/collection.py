@@ -16,7 +16,7 @@ from tables import Table, digits, duration, megabytes
 import reward_design as rd
 
 SIZES = {f"collection-{size}": (size, 1) for size in (25_000, 50_000, 100_000)}
-SIZES["trusts-100000"] = (100_000, 5)
+SIZES["trusts-100000"] = (100_000, 8)
 """The objects and the domains of each case."""
 DECOYS, TOLERANCE = 10, 1e-3
 
