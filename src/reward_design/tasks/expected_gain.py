@@ -8,7 +8,7 @@ further up than down.
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,7 @@ def judged_on_log(
             "notes": tuple(notes),
         }
     clock = run.clock.showing(lambda: ("judging the plan", found["value"], found["value_bound"]))
-    judge = _Judge(request, max_sites, run.tolerance, clock)
+    judge = _Judge(request, found["own_optima"], max_sites, run.tolerance, clock)
     claimed = 0.0 if clock.expired else judge.gain(run.problem, named(run.problem, x))
     try:
         gains = judge.held_out(run.problem, claimed)
@@ -76,7 +76,7 @@ def judged_on_log(
 
 def _other_follower(problem: Problem, request: Request) -> list[str]:
     """A note, if a tau was asked for that the rewards were not estimated with."""
-    asked = request.scenario_taus or [request.tau or 0.0] * len(problem.worlds)
+    asked = np.broadcast_to(request.taus, len(problem.worlds))
     for world, tau in zip(problem.worlds, asked, strict=True):
         if (fitted := fitted_tau(world)) and not np.isclose(fitted, tau, rtol=1e-6, atol=0):
             return [
@@ -89,6 +89,8 @@ def _other_follower(problem: Problem, request: Request) -> list[str]:
 @dataclass(frozen=True)
 class _Judge:
     request: Request
+    own_optima: tuple[float, ...]
+    """What a regret is measured against, in the halves as in the whole."""
     max_sites: int | None
     tolerance: float
     clock: Clock
@@ -116,9 +118,7 @@ class _Judge:
         x = np.array([plan.get(site.name, 0.0) for site in problem.sites])
         if not x.any():
             return 0.0
-        is_regret = self.request.objective == "regret"  # which is no figure to gain in
-        request = replace(self.request, objective="mean") if is_regret else self.request
-        with self._posed(problem, request, None, self.tolerance) as posed:
+        with self._posed(problem, None, self.tolerance) as posed:
             return _gain(posed, x)
 
     def _plan(self, problem: Problem, seconds: float, claimed: float) -> Mapping[str, float] | None:
@@ -127,7 +127,7 @@ class _Judge:
             return {}
         clock = self.clock.lasting(seconds)
         tolerance = max(self.tolerance, _ROUGHLY * claimed)
-        with self._posed(problem, self.request, clock.remaining, tolerance) as posed:
+        with self._posed(problem, clock.remaining, tolerance) as posed:
             with posed.timed(clock):
                 answer = planner.best(posed)
             is_stopped = answer.status in CUT_SHORT
@@ -136,11 +136,9 @@ class _Judge:
         return named(problem, answer.x)
 
     @contextmanager
-    def _posed(
-        self, problem: Problem, request: Request, seconds: float | None, tolerance: float
-    ) -> Iterator[Posed]:
+    def _posed(self, problem: Problem, seconds: float | None, tolerance: float) -> Iterator[Posed]:
         with session(problem, None, tolerance, seconds, self.max_sites) as run:
-            posed = pose(problem, run.query, request)
+            posed = pose(problem, run.query, self.request, own_optima=self.own_optima)
             posed.query.instance.open()
             yield posed
 
