@@ -4,6 +4,7 @@ Its columns are the loss, each state's value and the shares, all scaled to lie b
 """
 
 import math
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,9 +14,11 @@ from reward_design.design.engines.interdiction import highs
 from reward_design.design.engines.interdiction.game import Game
 from reward_design.design.engines.interdiction.limits import Limits
 from reward_design.problem import csr
+from reward_design.runtime import stopping
 from reward_design.runtime.clock import Clock
 
 _WEIGHT = 1e4  # of the loss, so that the solver's tolerances on it count for little
+_BRIEF = 1000  # rows
 _DOUBT = 1e-9  # of the loss's range: taken off a bound that rests on those tolerances
 
 
@@ -29,7 +32,7 @@ def least_loss(
     cost, first_site = np.zeros(rows.shape[1]), 1 + game.n_states
     cost[0] = _WEIGHT
     model, most = highs.new_model(), np.ones(len(cost))
-    most[:first_site] = 2.0  # room for rounding
+    most[0], most[1:first_site] = np.inf, 1 + game.error / game.spread
     highs.add_columns(model, sp.csr_array((0, len(cost))), cost, most)
     highs.add_rows(model, rows, floors)
     whole = (first_site + np.flatnonzero(game.whole)).astype(np.int32)
@@ -38,7 +41,10 @@ def least_loss(
         model.setSolution(len(whole), whole, known[game.whole])
     model.setOptionValue("mip_rel_gap", 0.0)
     model.setOptionValue("mip_abs_gap", _WEIGHT * gap / span)
-    is_solved, solution = highs.run(model, clock), model.getSolution()
+    # The root of an integer program looks at no interrupt, so a long one is left behind.
+    solve = partial(highs.run, model, clock)
+    is_solved = stopping.watched(solve) if len(floors) > _BRIEF else solve()
+    solution = model.getSolution()
     bound = -math.inf
     if len(whole) and solution.value_valid:
         bound = model.getInfo().mip_dual_bound - _WEIGHT * _DOUBT

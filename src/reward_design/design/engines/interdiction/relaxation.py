@@ -17,7 +17,7 @@ from reward_design.design.engines.interdiction.steps import Routes
 from reward_design.problem import csr
 from reward_design.runtime.clock import Clock
 
-_BUNDLES = 500  # more take fewer rounds, of a larger program
+_BUNDLES = 100  # more take fewer rounds, of a larger program
 _VIOLATED = 1e-8  # ten times what the solver allows
 _IDLE_SOLVES = 6  # after which a row that has not bound is dropped
 _SITES_AT_ONCE = 400

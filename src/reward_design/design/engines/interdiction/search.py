@@ -19,6 +19,7 @@ from reward_design.runtime.clock import Clock
 
 _UNLESS_EXACT = 0.5  # of the time, where tolls may be paid and other engines may do better
 _MOST_ROUNDS = 200  # of inequalities before any branching
+_MOST_ROWS = 20_000  # with more, an integer program seldom gets past its root
 _STALLED, _PATIENCE = 0.01, 4  # so many rounds that close so little of the gap are the last
 _MEMORY = 0.5  # of the earlier points, in the one at which inequalities are made
 
@@ -68,7 +69,7 @@ class Interdiction(Stepwise):
         yield from self._relax(relaxation)
         if game.whole.all():
             yield from self._improve(self._picker.exchanges(self._best))
-        if not steps_suffice:
+        if not steps_suffice and (len(game.owner) <= _MOST_ROWS or not game.whole.any()):
             gap = self.goal.precision.tolerance(self.goal.answers.value) / 2
             bound, z = least_loss(game, limits, self._best.z, gap, self._clock.part(0.95))
             self._prove(bound)
