@@ -146,6 +146,7 @@ def test_decoys_after_cuts(tmp_path):
         ({"cuts": 1, "decoys": 1}, "no use for --decoys"),
         ({"cuts": 1, "sites": "pc"}, "no use for --site"),
         ({"cuts": 1, "budget": 1}, "Leave out --budget"),
+        ({"cuts": 1, "discount": 0}, "no attack is worth making"),
         ({"keep": "Owns"}, "Give --cuts"),
         ({"cuts": 1, "keep": "Ownz"}, "Did you mean 'Owns'"),
         ({"cuts": 1, "keep": "pc -> printr"}, "Did you mean 'printer'"),

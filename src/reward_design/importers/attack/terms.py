@@ -164,6 +164,8 @@ def as_terms(
 def _check_cuts(settings: Settings, of_decoys: Mapping[str, object]) -> None:
     if settings.budget is not None:
         raise InputError("--cuts sets the budget, which is their number. Leave out --budget.")
+    if settings.discount == 0:
+        raise InputError("--discount: at 0 no attack is worth making, or stopping. Raise it.")
     if given := [option for option, value in of_decoys.items() if value is not None]:
         raise InputError(
             f"--cuts places no decoys, so it has no use for {' or '.join(given)}. For both, plan "
