@@ -20,6 +20,7 @@ from reward_design.problem.allocation import as_vector
 from reward_design.problem.problem import stepped
 from reward_design.reporting.case import LIMITS
 from reward_design.results import Solution
+from reward_design.tasks.explain import UNMEASURED
 from reward_design.tasks.payments import payments
 from reward_design.tasks.session import session
 from reward_design.tasks.solving import figures
@@ -89,7 +90,8 @@ def _difference(problem: Problem, result: Solution, request: Request) -> str | N
         is_inside = np.allclose(posed.query.instance.space.fit(x), x, rtol=1e-9, atol=0)
         if not is_inside or posed.cost(x, posed.outcome(x)) > posed.query.instance.allowance:
             return "its amounts break the budget, a site's largest amount or the limit on sites"
-        answer = Answer(x, math.inf, result.status)
+        claims_a_margin = result.margin_is_exact or result.margin > 0
+        answer = Answer(x, math.inf, result.status, None if claims_a_margin else UNMEASURED)
         fresh = replace(result, **figures(opened.on(posed.written), posed, answer))
         baseline = posed.outcome(0 * x).value
     value, follower = fresh.value, fresh.follower_value
