@@ -19,6 +19,7 @@ _ENDINGS: dict[Status, str] = {
     "precision_limit": "Not proved best, as floating point could not close the gap",
 }
 
+_ENOUGH_DRAWS = 100  # with fewer, the bad case is a matter of luck
 _SELDOM = "one time in twenty"
 _COLLAPSE = "This answer collapses"
 _SAID_ALREADY = (
@@ -35,6 +36,7 @@ _SAID_ALREADY = (
     "The sample's own best",
     "Visits and payouts are means",
     "This allocation costs",
+    "The stress test was stopped",
 )
 """How the notes open that only enlarge on a fact of the short answer."""
 
@@ -74,6 +76,8 @@ def _stressed(subject: Subject, result: Planned, test: Stress) -> Fact:
         fares = f"averages {short(-test.mean)}, and is {short(-test.low)} or more {_SELDOM}"
     elif test.worst == test.mean:
         what, fares = "the value", f"is {short(test.mean)} in every draw"
+    if test.draws < _ENOUGH_DRAWS:
+        fares += f", going by only {counted(test.draws, 'draw')}"
     text = f"{'Fragile: with' if collapses else 'With'} {' and '.join(errors)}, {what} {fares}."
     if pays_money(subject, result) and test.payout_mean and test.payout_high is not None:
         text += (
