@@ -12,8 +12,9 @@ ALL_ACCOUNTS = ("-513", "-515")  # Domain Users and Domain Computers
 
 
 def join_everyone(collection: Collection) -> None:
-    """A trusted domain's two groups join the trusting domain's. Where that would let in a third
-    domain which is not trusted, its Domain Users and Domain Computers join instead."""
+    """An account holds all these groups as soon as it logs on, so each is one step from Domain
+    Users, however long the chain of trusts. A trusted domain's two groups also join the trusting
+    domain's, unless that would let in a third domain which is not trusted."""
     trusts = set(collection.pairs(*TRUSTS))
     domains = collection.marked["domains"].union(*trusts)
     admitted = _admitted(collection, domains)
@@ -22,15 +23,13 @@ def join_everyone(collection: Collection) -> None:
         if (home := collection.directory.domain_of(account)) is not None and home in accounts:
             accounts[home].append(account)
     wide = {domain: groups for domain in domains if (groups := _wide_groups(collection, domain))}
-    nested: defaultdict[int, set[int]] = defaultdict(set)
     for trusting, trusted in trusts:
         if trusting in wide and trusted in wide and admitted[trusted] <= admitted[trusting]:
-            nested[trusting].add(trusted)
             for inner, outer in zip(wide[trusted], wide[trusting], strict=True):
                 collection.add(inner, outer, "MemberOf")
     for domain, (authenticated, everyone) in wide.items():
         collection.add(authenticated, everyone, "MemberOf")
-        for other in {domain} | (admitted[domain] - closure([domain], nested)):
+        for other in admitted[domain]:
             for group in accounts[other]:
                 collection.add(group, authenticated, "MemberOf")
 
