@@ -63,9 +63,7 @@ def test_a_stronger_lure_keeps_what_was_promised(run, graph):
     graph("--decoys 2 --success 0.95")
     text = run("solve graph.json -o r.json").prose
     assert "--noise" not in text  # which would give the same plan
-    lure, low = map(
-        float, re.search(rf"--lure {FIGURE}, the same ones keep {FIGURE}", text).groups()
-    )
+    lure, low = map(float, re.search(rf"--lure {FIGURE}\) keep {FIGURE}", text).groups())
     graph(f"--decoys 2 --success 0.95 --lure {lure}")
     assert run("solve graph.json --json").json["stress"]["low"] == approx(low, rel=1e-3)
 

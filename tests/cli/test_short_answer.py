@@ -88,9 +88,9 @@ def test_a_defenders_plan_fits_a_screen(run, network, terms, phrases):
     assert fits(curve.out) and f"to {100 * defence.after.goal:.1f}%" in curve.prose
 
 
-def test_an_operators_plan_fits_a_screen(run, city):
+def test_an_operators_plan_fits_a_screen(run, city, counted):
     rd.save(city.replace(tau=0.5), "city.json")
-    solved = run("solve city.json --time-limit 1 -o r.json")
+    solved = run(f"solve city.json --time-limit {counted(300)} -o r.json")
     assert fits(solved.out) and labels(solved.out)[:4] == LABELS[:4]
     result = rd.load_result("r.json")
     paid = result.payout_by_site

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 from reward_design.display.brief.parts import Brief, Fact, Listing, Row, Subject
+from reward_design.display.brief.plan import flattery
 from reward_design.display.brief.verdicts import remarks
 from reward_design.display.defence import percent
 from reward_design.display.numbers import (
@@ -111,7 +112,7 @@ def _gain(subject: Subject, result: BudgetCurve) -> Fact:
     enough = first.value + _MOST_OF_IT * (last.value - first.value)
     if (most := next(point for point in result.points if point.value >= enough)) is not last:
         text += f" One of {rounded_up(most.budget, 4)} already gets {short(most.value)}."
-    return Fact("Gain", text)
+    return Fact("Gain", text + flattery(subject))
 
 
 def _proof(subject: Subject, result: Frontier | BudgetCurve) -> Fact:

@@ -19,8 +19,8 @@ def next_step(subject: Subject) -> NextStep | None:
     if (defence := result.defence) is not None:
         if lure := defence.stronger_lure:
             return NextStep(
-                f"Make the decoys look richer. With import --lure {exact(lure.lure)}, the same "
-                f"ones keep {short(lure.low)} or more, nineteen times in twenty."
+                f"Decoys that look {exact(lure.lure)} times as rich as the goal (import --lure "
+                f"{exact(lure.lure)}) keep {short(lure.low)} or more, nineteen times in twenty."
             )
         if defence.one_more and (more := defence.with_one_more):
             return NextStep(

@@ -95,7 +95,15 @@ def gain(subject: Subject, result: Planned) -> Fact:
         return Fact("Gain", text, is_warning=True)
     size = words.shown(value - idle, DIGITS if idle == 0 else 4)
     text = f"{size} over no allocation: the value rises {change}."
-    return Fact("Gain", text + _for_the_money(subject, result, value - idle))
+    text += _for_the_money(subject, result, value - idle)
+    return Fact("Gain", text + flattery(subject))
+
+
+def flattery(subject: Subject) -> str:
+    """A caution to follow a gain that is only the fitted model's own."""
+    if subject.problem is None or subject.problem.observed is None:
+        return ""
+    return " This is in the model fitted to the log, which flatters a plan made on it."
 
 
 def _from_a_log(subject: Subject, result: Solution, expected: ExpectedGain) -> Fact:

@@ -36,6 +36,7 @@ _SAID_ALREADY = (
     "The sample's own best",
     "Visits and payouts are means",
     "This allocation costs",
+    "The log is too small",
     "The stress test was stopped",
 )
 """How the notes open that only enlarge on a fact of the short answer."""
@@ -47,7 +48,7 @@ def holding(subject: Subject, result: Planned) -> Iterator[Fact]:
         yield _stressed(subject, result, result.stress)
     if scenarios := getattr(result, "scenarios", ()):
         values = [scenario.value for scenario in scenarios]
-        text = f"The value runs from {short(min(values))} to {short(max(values))}"
+        text = f"It earns from {short(min(values))} to {short(max(values))}"
         if subject.is_of_cuts:
             text = f"The attacker's value runs from {short(-max(values))} to {short(-min(values))}"
         has_own_tau = subject.problem is None or any(subject.problem.taus)
@@ -63,7 +64,11 @@ def holding(subject: Subject, result: Planned) -> Iterator[Fact]:
 
 def _stressed(subject: Subject, result: Planned, test: Stress) -> Fact:
     what, collapses = "the value", getattr(result, "collapses", None)
-    if getattr(result, "defence", None):  # nothing above has named it
+    if getattr(result, "own_optima", ()):
+        what = "the value less the scenario's own optimum"
+    elif getattr(result, "expected_gain", None):
+        what = "the fitted model's own value"
+    elif getattr(result, "defence", None):  # nothing above has named it
         what = f"the value of {short(value_of(result))}"
     errors = []
     if test.noise or not test.overlook:
@@ -71,11 +76,11 @@ def _stressed(subject: Subject, result: Planned, test: Stress) -> Fact:
     if test.overlook:
         errors.append(f"each site overlooked {100 * test.overlook:.3g}% of the time")
     fares = f"averages {short(test.mean)}, and is {short(test.low)} or less {_SELDOM}"
-    if subject.is_of_cuts:
+    if subject.is_of_cuts and not getattr(result, "own_optima", ()):
         what = f"the attacker's value of {short(-value_of(result))}"
         fares = f"averages {short(-test.mean)}, and is {short(-test.low)} or more {_SELDOM}"
-    elif test.worst == test.mean:
-        what, fares = "the value", f"is {short(test.mean)} in every draw"
+    elif short(test.worst) == short(test.mean):
+        fares = f"stays at {short(test.mean)}"
     if test.draws < _ENOUGH_DRAWS:
         fares += f", going by only {counted(test.draws, 'draw')}"
     text = f"{'Fragile: with' if collapses else 'With'} {' and '.join(errors)}, {what} {fares}."
