@@ -79,9 +79,8 @@ def _remedies(
         return
     if result.defence and result.defence.stronger_lure:
         return  # that remedy was tried already
-    if result.collapses and result.stress:
-        hedged = request.hedged(result.stress.noise)
-        yield "errors", {key: hedged[key] for key in ("noise", "objective") if key in hedged}
+    if result.collapses and result.stress and not result.own_optima:  # no hedge has a regret
+        yield "errors", {"noise": result.stress.noise}
     largest = max(result.allocation.values())
     if result.costly_tie and request.is_optimistic and not request.has_guard and largest > 0:
         yield "tie", {"min_margin": float(rounded_up(_SMALL_MARGIN * largest, 1))}
@@ -89,10 +88,9 @@ def _remedies(
 
 
 def _helps(aim: Aim, result: Solution | LeastBudget, tried: Solution | LeastBudget) -> bool:
-    if not isinstance(result, Solution) or not isinstance(tried, Solution):
-        return tried.status == "optimal"
     if aim == "request":
         return tried.status == "optimal"
+    assert isinstance(result, Solution) and isinstance(tried, Solution)
     if aim == "tie":
         at_stake = result.value - result.pessimistic_value
         rise = tried.pessimistic_value - result.pessimistic_value
