@@ -86,7 +86,7 @@ def test_the_examples_in_the_help_run(run, name):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_is_listed_and_has_examples(run, name):
     assert f"\n  {name} " in run("--help").out
-    lines = re.findall(r"(?m)^  reward-design (.*)", run(f"{name} --help").out)
+    lines = re.findall(r"(?m)^  reward-design (.*)", run(f"{name} --help").out.replace("\\\n", ""))
     modules = [parse(shlex.split(line))[0].__name__ for line in lines]
     assert f"reward_design.cli.{name.replace('-', '_')}_command" in modules
 

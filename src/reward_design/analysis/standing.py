@@ -24,7 +24,6 @@ class Standing:
     margin_is_known: bool
     """False if time ran out before anything was proved of it."""
     margin_is_largest: bool = False
-    is_infeasible: bool = False
     is_optimal: bool = False
     has_bound: bool = False
     gap: float = 0.0
@@ -40,7 +39,6 @@ class Standing:
             has_costly_tie=is_costly,
             margin_is_known=is_known,
             margin_is_largest=result.margin_is_largest and not is_infeasible,
-            is_infeasible=is_infeasible,
             is_optimal=result.status == "optimal",
             has_bound=math.isfinite(result.value_bound) and not is_infeasible,
             gap=Request.of(result).gap(result),
