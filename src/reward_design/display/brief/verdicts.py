@@ -191,7 +191,7 @@ def _bound(subject: Subject, result: Solution) -> str:
             f"the budget leaves less than {rounded_down(-result.value_bound, 4)}"
         )
     elif result.expected_gain:
-        text = f"in the fitted model, {rivals} gains over {rounded_up(standing.gap, 2)} more"
+        text = f"in the fitted model, {rivals} beats it by over {rounded_up(standing.gap, 2)}"
     elif not standing.is_optimal and standing.gap > 0:
         text += f", a gap of {rounded_up(standing.gap, 2)}"
     return text if result.bound_is_proven else f"{text}, by an outside solver's claim alone"
