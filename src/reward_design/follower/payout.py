@@ -17,6 +17,8 @@ class Payout:
     weights: Floats
     """Each scenario's share of the expected payout."""
     limit: float
+    is_only_limit: bool = False
+    """Whether every site pays at a price, and no cap keeps it from an affordable amount."""
 
     def allowance(self, mdp: Mdp) -> float:
         """The limit, with room for the rounding in visits."""

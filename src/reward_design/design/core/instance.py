@@ -336,14 +336,18 @@ class Instance:
         return region.widest(self.space, self.clock, support=self.space.support(near)).x
 
     @cached_property
-    def spends_everything(self) -> bool:
-        """Whether the best value is reached on the face where the whole budget is spent.
+    def rises_with_all_amounts(self) -> bool:
+        """Whether the value never falls when every site gains the same amount.
 
         When the leader is paid for visits to the sites, its value is the slope of the follower's
-        convex value along (1, ..., 1), so it never falls when every site gains the same amount.
-        That holds in each scenario, and so under any rule.
+        convex value along (1, ..., 1). That holds in each scenario, and so under any rule.
         """
-        if not (self.space.is_simplex and self.measure.kind == "optimistic"):
+        if self.measure.kind != "optimistic":
             return False
         for_visits = self.leader_scale * self.mdp.sites.sum(axis=1)
         return bool((np.abs(self.mdp.leader - for_visits) <= 1e-14 * np.abs(for_visits)).all())
+
+    @property
+    def spends_everything(self) -> bool:
+        """Whether the best value is reached on the face where the whole budget is spent."""
+        return self.space.is_simplex and self.rises_with_all_amounts

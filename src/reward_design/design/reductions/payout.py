@@ -76,6 +76,7 @@ def enclosed(instance: Instance, entropy: float = 0.0, unpaid: Ints | None = Non
     reach = np.where(is_open, np.minimum(limits, space.cap), 1.0)
     cap = np.where(is_open, reach, 0.0)
     found = Space(1 / reach, cap, space.whole, space.grain, float(is_open.sum()))
+    payout = replace(payout, is_only_limit=bool((limits < space.cap).all()))
     return instance.with_space(replace(found.limited(space.max_sites), payout=payout))
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from reward_design.arrays import Bools, Floats, Ints
 from reward_design.design.core.instance import Instance
 from reward_design.design.engines.cells.cell import Cell, Survivors
+from reward_design.design.engines.cells.corner_values import CornerValues
 from reward_design.design.engines.cells.corners import Corner
 from reward_design.design.goals.base import Goal, Node
 from reward_design.follower.best import leader_plan
@@ -25,6 +26,7 @@ from reward_design.follower.payout import Payout
 _WORTH_CUTTING = 0.2  # of a cell's extent: a thinner slice adds corners and rules little out
 _MULTIPLIERS = 3  # each takes a solve and gives a valid bound, and later ones gain little
 _PROBES = 3  # for each corner: more gained nothing
+_LOOSE_STATES = 3  # that are tried for a boundary, before the start is
 _ROOM = 1e-6  # of the budget: keeps an optimum off the cut, where rounding could lose it
 
 
@@ -150,6 +152,25 @@ def _most_earned(payout: Payout, held: Survivors, x: Floats, floor: float | None
             break
         multiplier = (rich - poor) / (above - under)
     return bound
+
+
+def where_loose(cell: Cell, corners: list[Corner], valued: CornerValues) -> CornerValues:
+    """The corners as seen from the state where the cell's bound gains most over its best corner.
+
+    A payout lets all sites be funded nearly alike. The bound is then loose in seldom visited
+    states, whose boundaries hardly show from the start.
+    """
+    held = cell.survivors
+    assert held is not None
+    mdp, policy = held.mdp, held.policy.astype(np.int64)
+    value = corners[int(valued.worths[:, LEADER].argmax())].worth[:, LEADER]
+    stake = mdp.occupancy(policy) * ((mdp.leader + mdp.flow @ value)[policy] - value)
+    for state in np.argsort(-stake)[:_LOOSE_STATES]:
+        worths = np.array([corner.worth[state] for corner in corners])
+        there = CornerValues(valued.points, worths, mdp.tie)
+        if there.covering() is None:
+            return there
+    return valued
 
 
 def settled(

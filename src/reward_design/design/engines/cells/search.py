@@ -13,12 +13,13 @@ that are halved where the follower's value bends most.
 import math
 import weakref
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from reward_design.arrays import Floats
 from reward_design.design.engines.base import Job
-from reward_design.design.engines.cells import limits, payouts, slicing
+from reward_design.design.engines.cells import limits, payouts, slicing, underspending
 from reward_design.design.engines.cells.cell import FEW_CORNERS, Cell, Survivors, first_cell
 from reward_design.design.engines.cells.corner_values import CornerValues, hidden_boundary
 from reward_design.design.engines.cells.corners import Corner, Corners, Stack
@@ -54,23 +55,32 @@ class Cells(NodeQueue[Cell]):
         self._room_to_shrink = [job.memory // 12]
         self._next_inducement = _FIRST_INDUCEMENT
         self._next_guess = 0
-        self._is_on_face = job.seed == 0 and self._needs_only_the_face(job.goal)
+        self._skips_small = self._needs_only_large_amounts(job.goal)
         if job.seed == 0:
-            self.push(first_cell(self.instance, spend_all=self._is_on_face))
+            is_on_face = self._skips_small and self.instance.spends_everything
+            self.push(first_cell(self.instance, spend_all=is_on_face))
 
-    def _needs_only_the_face(self, goal: Goal) -> bool:
-        """Whether the allocations that spend the whole budget are enough.
+    def _needs_only_large_amounts(self, goal: Goal) -> bool:
+        """Whether an allocation can be left to one that gives every site more.
 
-        Where a scenario can change without the value, an optimal region may miss that face.
+        Where a scenario can change without the value, an optimal region may hold no such one.
         """
-        meets_every_region = self.instance.mdp.starts.rule.is_strict or not goal.wants_regions
-        return goal.wants_best_value and meets_every_region and self.instance.spends_everything
+        instance = self.instance
+        meets_every_region = instance.mdp.starts.rule.is_strict or not goal.wants_regions
+        can_rise = instance.space.is_simplex or instance.space.payout is not None
+        is_of_use = goal.wants_best_value and meets_every_region and can_rise
+        return is_of_use and instance.rises_with_all_amounts
+
+    @cached_property
+    def _affordable_level(self) -> float:
+        return underspending.affordable_level(self.instance)
 
     def pursue(self, goal: Goal) -> bool:
         self.goal = self._corners.goal = goal
-        if self._is_on_face and not self._needs_only_the_face(goal):
-            self._is_on_face = False
-            self.push(first_cell(self.instance, spend_all=False))
+        if self._skips_small and not self._needs_only_large_amounts(goal):
+            self._skips_small = False
+            if self.job.seed == 0:
+                self.push(first_cell(self.instance, spend_all=False))
         return True
 
     def precedence(self, node: Cell) -> int:
@@ -112,7 +122,8 @@ class Cells(NodeQueue[Cell]):
         self._guess(node, valued)
         division = None
         if self._can_slice(node):
-            division = slicing.slice_through(valued.boundary(), node.facets, _MOST_NEW_CORNERS)
+            seen = payouts.where_loose(node, corners, valued) if self.instance.space.payout else valued
+            division = slicing.slice_through(seen.boundary(), node.facets, _MOST_NEW_CORNERS)
         division = division or slicing.split_edge(valued.most_bent(), len(corners), node.facets)
         return self._cut(node, corners, division)
 
@@ -123,6 +134,9 @@ class Cells(NodeQueue[Cell]):
         instance, space, held = self.instance, self.instance.space, cell.survivors
         assert held is not None
         if space.payout is not None and not cell.is_priced:
+            level = self._affordable_level if self._skips_small else -math.inf
+            if underspending.is_below(level, instance, held.mdp, corners):
+                return []
             least = payouts.least_payout(space.payout, self.goal, cell, corners)
             cell.is_priced = True
             if least > cell.least_cost:  # its rank may have fallen, so it waits its turn again
