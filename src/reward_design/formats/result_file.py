@@ -127,6 +127,8 @@ def _read(path: FilePath) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InputError(f"{where}: not a result file, which is one JSON object. {_REMEDY}")
     check_depth(document, where)
+    if "sites" in document and "allocation" not in document:
+        raise InputError(f"{where}: not a result file, but a problem. Solve it with -o first.")
     version = _typed(document.get("version", str(VERSION)), int, f"{where}, version")
     if version > VERSION:
         raise InputError(
