@@ -64,10 +64,10 @@ _EDGES = _by_kind(
     {
         "HasSession": _SESSION,
         "Contains": _INSIDE,
-        "GPLink": _POLICY,
+        "GPLink GPOAppliesTo": _POLICY,
         "ForceChangePassword": _RESET,
         "AddMember AddSelf": _GROUP,
-        "WriteGPLink": _FALSE_OU,
+        "WriteGPLink CanApplyGPO": _FALSE_OU,
         "AdminTo": f"{_SERVER}, add {{who}} to its local Administrators, and {_LOGON}.",
         "CanRDP": f"{_SERVER}, add {{who}} to its Remote Desktop Users, and {_LOGON}.",
         "CanPSRemote": f"{_SERVER}, add {{who}} to its Remote Management Users, and {_LOGON}.",

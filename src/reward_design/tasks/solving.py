@@ -17,6 +17,7 @@ from reward_design.results import Solution, Status
 from reward_design.runtime.clock import ProgressCallback
 from reward_design.tasks import stressing
 from reward_design.tasks.defence import defence_of, defence_seconds
+from reward_design.tasks.expected_gain import judged_on_log, search_clock
 from reward_design.tasks.explain import judge, why_no_reward_margin, why_open
 from reward_design.tasks.luring import with_stronger_lure
 from reward_design.tasks.narrowing import for_all_candidates
@@ -130,7 +131,7 @@ def solve(
             run.problem, overlook=request.overlook, decoys=judged.space.most_funded
         )
         kept_back += _QUICK_SECONDS if quick else 0.0
-        with posed.timed(run.clock.leaving(kept_back)):
+        with posed.timed(search_clock(run.problem, run.clock.leaving(kept_back))):
             answer = planner.best(posed)
         found = figures(run, posed, answer)
         found |= for_all_candidates(run.problem, found, run.precision.tolerance(found["value"]))
@@ -140,6 +141,7 @@ def solve(
         )
         if request.errors or (quick and not run.clock.expired):
             found |= _tested(run, posed.request, answer.x, quick, found)
+        found |= judged_on_log(run, posed.request, answer.x, max_sites, found)
         return Solution(
             **found,
             **vars(posed.request),

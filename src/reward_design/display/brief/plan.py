@@ -82,7 +82,7 @@ def value_of(result: Planned) -> float:
 def gain(subject: Subject, result: Planned) -> Fact:
     if isinstance(result, LeastBudget):
         return _reached(subject, result)
-    if isinstance(result, Solution) and result.expected_gain:
+    if isinstance(result, Solution) and result.expected_gain and any(result.allocation.values()):
         return _from_a_log(subject, result, result.expected_gain)
     words, value, idle = subject.words, value_of(result), result.baseline_value
     where = f" {words.value}" if words.value else ""

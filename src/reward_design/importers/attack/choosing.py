@@ -47,7 +47,8 @@ class Finder:
         for k, (name, key, kind) in enumerate(
             zip(self._names, self._ids, self._kinds, strict=True)
         ):
-            exact[name].append(k)
+            for spelling in {name, key}:
+                exact[spelling].append(k)
             name = name.removesuffix(f" ({key})").casefold()
             for spelling in {name, key.casefold()}:
                 loose[spelling].append(k)

@@ -42,6 +42,8 @@ class Cell(Node):
     """The sites already counted against the limit on sites."""
     flat: bool = False
     """Whether one policy is known to be best throughout, in every state that can be reached."""
+    heeds_prices: bool = True
+    """Whether the price bound was of use in the cell that it came from."""
     is_priced: bool = False
     """Whether `least_cost` allows for what its own survivors pay out."""
     has_margin: bool = False

@@ -9,6 +9,7 @@ what it earns the follower less the follower's own reward, and the responses tha
 leader have only so much of that. The follower's value is convex, so a limit on it gives planes.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -18,6 +19,7 @@ from reward_design.design.core.instance import Instance
 from reward_design.design.engines.cells.cell import Cell, Survivors
 from reward_design.design.engines.cells.corner_values import CornerValues
 from reward_design.design.engines.cells.corners import Corner
+from reward_design.design.engines.prices import price_bounds
 from reward_design.design.goals.base import Goal, Node
 from reward_design.follower.best import leader_plan
 from reward_design.follower.mdp import LEADER, OWN, SITES, SIZE, Plan
@@ -27,6 +29,8 @@ _WORTH_CUTTING = 0.2  # of a cell's extent: a thinner slice adds corners and rul
 _MULTIPLIERS = 3  # each takes a solve and gives a valid bound, and later ones gain little
 _PROBES = 3  # for each corner: more gained nothing
 _LOOSE_STATES = 3  # that are tried for a boundary, before the start is
+_PRICES = 6  # each takes a solve, and later ones gain little
+_WORTH_PRICING = 0.8  # of the gap that the survivors leave
 _ROOM = 1e-6  # of the budget: keeps an optimum off the cut, where rounding could lose it
 
 
@@ -152,6 +156,27 @@ def _most_earned(payout: Payout, held: Survivors, x: Floats, floor: float | None
             break
         multiplier = (rich - poor) / (above - under)
     return bound
+
+
+def priced_bound(instance: Instance, goal: Goal, cell: Cell, corners: list[Corner]) -> float:
+    """The bound of `prices.py`, for the cell's survivors and the least that it earns the follower.
+
+    Each corner's policy earns it least at another corner, and the best response earns no less.
+    Where this is far weaker than the survivors' own bound, the cell's parts do without it.
+    """
+    held, points = cell.survivors, np.array([corner.x for corner in corners])
+    assert held is not None
+    if not cell.heeds_prices or held.mdp.starts.has_loops or not goal.wants_best_value:
+        return cell.bound
+    totals = np.array([held.mdp.starts.totals(corner.worth) for corner in corners])
+    earned = totals[..., OWN] + (totals[..., SITES] @ points.T).min(axis=2)
+    sizes = totals[..., SIZE] + np.abs(totals[..., SITES]) @ points.max(axis=0)
+    least = (earned - held.mdp.tie * sizes).max(axis=0)
+    bounds = price_bounds(held.mdp, instance.space, allowed=held.alive, least=least)
+    lowest = min(itertools.islice(bounds, _PRICES))
+    unpriced, found = held.mdp.leader_total(held.value), goal.answers.value
+    cell.heeds_prices = lowest - found < _WORTH_PRICING * (unpriced - found)
+    return min(lowest, cell.bound)
 
 
 def where_loose(cell: Cell, corners: list[Corner], valued: CornerValues) -> CornerValues:
