@@ -23,15 +23,15 @@ def random_graph(seed, *, nodes=(4, 9), most_sites=10, kind="cuts"):
     for node in names:
         ahead = [other for other in [*names, "goal", "lesser"] if other != node]
         reward[node] = {}
-        for to in rng.sample(ahead, rng.randint(1, 3)) + ["goal"] * (node == names[-1]):
-            for _ in range(rng.choice([1, 1, 2])):
-                action = f"{to} {len(rows)}"
+        for to in dict.fromkeys(rng.sample(ahead, rng.randint(1, 3)) + ["goal"] * (node == "n0")):
+            for copy in range(rng.choice([1, 1, 2])):
+                action = f"{to} {copy}"
                 p = rng.choice([1, 1, 0.5] if kind == "loops" else [1, 0.75, 0.5, 0.5])
                 astray = rng.choice(ahead) if kind == "branching" else node
                 ends = {None: (1 - p) / 2, astray: (1 - p) / 2}
                 ends[to] = ends.get(to, 0) + p
                 rows += [(node, action, end, q) for end, q in ends.items() if q]
-                links.setdefault(action.split()[0], {}).setdefault(node, []).append(action)
+                links.setdefault(action, {})[node] = None
                 usual = {"loops": [-0.0625, -0.125], "rewarding": [0, 0.25, -0.25]}.get(kind, [0])
                 reward[node][action] = rng.choice(usual)
         if kind != "paid" or rng.random() < 0.7:
@@ -42,8 +42,9 @@ def random_graph(seed, *, nodes=(4, 9), most_sites=10, kind="cuts"):
 
 
 def _posed(rng, names, rows, links, reward, most_sites, kind):
-    """A site covers one action, or every action of a state."""
-    places = [(node, one) for into in links.values() for node in into for one in into[node]]
+    """A site covers one action in one state or in several, or every action of a state."""
+    places = [(node, action) for action, nodes in links.items() for node in nodes]
+    places += [(list(nodes)[:3], action) for action, nodes in links.items() if len(nodes) > 2]
     places += [(node, None) for node in names if kind == "paid"]
     costs = rng.choice([[1], [1], [1, 2, 3], [0, 0.7, 1.3]])
     tolls = [0.125, 0.25, 1, 64] if kind == "paid" else [64]
@@ -54,7 +55,7 @@ def _posed(rng, names, rows, links, reward, most_sites, kind):
             Site(node, action, cost=rng.choice(costs) / toll, max=toll, effect=-1, whole=True)
         )
     rate = rng.choice([1, 1, 2.5, 0.1])
-    starts = rng.sample(names, rng.randint(1, len(names)))
+    starts = ["n0", *rng.sample(names[1:], rng.randrange(len(names)))]
     return {
         "transitions": rows,
         "start": dict.fromkeys(starts, 1 / len(starts)),

@@ -60,6 +60,26 @@ def test_every_cut_of_the_answer_is_needed(seed):
     assert (values(spec, fewer)[found.x > 0] < found.value - 1e-13).all()
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_the_size_of_rewards_changes_nothing(seed):
+    """Nor does a ruinous action, or a toll that is far larger than it need be."""
+    spec, factor = random_graph(seed, kind=KINDS[seed % 5]), [1e-9, 1e3, 1e8][seed % 3]
+    best = values(spec, affordable_sets(spec)).max()
+    rate = spec["leader_reward"]["goal"] / spec["follower_reward"]["goal"]
+    if seed % 5 != 4:
+        spec["transitions"].append(("n0", "ruin", None, 1))
+        spec["follower_reward"]["n0"]["ruin"] = -1e6
+    spec["leader_reward"] = scaled(spec["follower_reward"], rate)
+    spec["follower_reward"] = scaled(spec["follower_reward"], factor)
+    sizes = [factor * (1e5 if site.max == 64 and seed % 5 != 1 else 1) for site in spec["sites"]]
+    spec["sites"] = [
+        replace(site, max=site.max * size, cost=site.cost / size)
+        for site, size in zip(spec["sites"], sizes, strict=True)
+    ]
+    found, bound = searched(Problem(**spec), best)
+    assert (found.value, bound) == pytest.approx((best, best), abs=2e-7)
+
+
 def with_scenarios(spec):
     """A second attacker starts elsewhere, and does more harm for each gain."""
     states = list(dict.fromkeys(row[0] for row in spec["transitions"]))
@@ -85,7 +105,7 @@ def test_scenarios_by_their_mean_or_their_worst(seed):
 def test_no_free_amounts_pass_the_bound(seed):
     spec, rng = random_graph(seed, kind=KINDS[seed % 5], most_sites=4), np.random.default_rng(seed)
     spec["sites"] = [
-        Site(site.state, site.action, max=1, effect=-1, whole=k < seed % 3)
+        replace(site, cost=1, max=1, whole=k < seed % 3)
         for k, site in enumerate(spec["sites"])
     ]
     x = rng.choice([0, 0, 0.1, 0.3, 0.5, 1], (500, len(spec["sites"])))
