@@ -105,8 +105,7 @@ def test_scenarios_by_their_mean_or_their_worst(seed):
 def test_no_free_amounts_pass_the_bound(seed):
     spec, rng = random_graph(seed, kind=KINDS[seed % 5], most_sites=4), np.random.default_rng(seed)
     spec["sites"] = [
-        replace(site, cost=1, max=1, whole=k < seed % 3)
-        for k, site in enumerate(spec["sites"])
+        replace(site, cost=1, max=1, whole=k < seed % 3) for k, site in enumerate(spec["sites"])
     ]
     x = rng.choice([0, 0, 0.1, 0.3, 0.5, 1], (500, len(spec["sites"])))
     x[:, : seed % 3] = x[:, : seed % 3].round()

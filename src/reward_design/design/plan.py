@@ -459,8 +459,6 @@ ENGINES = (
             and (form.is_convex or not wanted.regions)
             and not form.has_loops
         ),
-        # Prices give cells an early lead that says little of which will finish.
-        lambda form: Terms(is_favourite=form.counts_payout and form.sites > _FEW_SITES),
         proves=True,
         travels=True,
         needs_kernels=True,

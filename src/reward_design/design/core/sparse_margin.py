@@ -6,6 +6,10 @@ loses, over its largest difference in visits to a site. The margin is the least 
 Sites that the response never visits are raised all together. If it stays best then, it stays best
 when any one is raised, so a few solves clear thousands of sites. A group that is not cleared is
 divided.
+
+A rival's loss and its change in visits are the same mix of those of its single changes of action.
+So no rival has a lower ratio than every single change. Where runs reach every state, that settles
+the margin with a solve for each of the few changes that lose least.
 """
 
 import math
@@ -15,11 +19,14 @@ import numpy as np
 from reward_design.arrays import Bools, Floats, Ints
 from reward_design.design.core.region import Margin
 from reward_design.follower.best import BestResponse
+from reward_design.follower.linear import dense
 from reward_design.follower.mdp import Mdp
+from reward_design.follower.mixed import mixed, on_pairs
 from reward_design.runtime.clock import Clock
 from reward_design.tolerances import INSIDE, SAME_VISITS
 
 _UNVISITED = 1e-3 * SAME_VISITS  # in all: too little for losing it to set a rival apart
+_FEW_VISITED = 40  # sites, whose tips cost no more than a factorisation
 _FAR = 1e4 / SAME_VISITS  # times the largest regret: past the ratio of any rival that counts
 
 
@@ -30,8 +37,10 @@ def sparse_margin(mdp: Mdp, response: BestResponse, clock: Clock) -> Margin:
     visits, sites = np.abs(rivals.visits), np.argsort(np.abs(rivals.visits), kind="stable")
     quiet = visits[sites].cumsum() <= _UNVISITED
     # Each group of tips waits with the radius up to which it is known to be clear.
-    waiting = [(sites[quiet], 1, 0.0)] if quiet.any() else []
-    waiting += [(sites[k : k + 1], sign, 0.0) for k in np.flatnonzero(~quiet) for sign in (1, -1)]
+    busy = int(np.count_nonzero(~quiet))
+    least = rivals.least_single_ratio(most=2 * busy) if busy > _FEW_VISITED else 0.0
+    waiting = [(sites[quiet], 1, least)] if quiet.any() else []
+    waiting += [(sites[k : k + 1], sign, least) for k in np.flatnonzero(~quiet) for sign in (1, -1)]
     while waiting and rivals.radius > 0:
         group, sign, clear = waiting[-1]
         if clear < rivals.radius * (1 - 2 * INSIDE):
@@ -64,6 +73,35 @@ class _Rivals:
         rivals = (mdp.optimise(sign * bonus, allowed=tied, policy=self._policy) for sign in (1, -1))
         changes = (mdp.site_visits(rival.policy) - self.visits for rival in rivals)
         return any(np.abs(change).max() > self._same for change in changes)
+
+    def least_single_ratio(self, most: int) -> float:
+        """A radius that is clear at every site, from so many single changes at most."""
+        mdp, policy, sites = self._mdp, self._policy, abs(self._mdp.sites)
+        if mdp.starts.has_loops:
+            return 0.0
+        longest = float(mdp.optimise(sites.sum(axis=1)).value.max()) * (1 + INSIDE)
+        solver = mixed(mdp, on_pairs(mdp, policy)).solver
+        changes = np.setdiff1d(np.arange(mdp.n_pairs), policy)
+        least, on_policy = math.inf, mdp.sites[policy]
+        for tried, pair in enumerate(changes[np.argsort(self._loss[changes], kind="stable")]):
+            loss = float(self._loss[pair])
+            if loss >= least * longest or tried == most or self._clock.expired:
+                return min(least, loss / longest)
+            moved = dense(mdp.flow[[pair]])[0]
+            moved[mdp.owner[pair]] -= 1.0
+            change = dense(mdp.sites[[pair]])[0] + solver.solve_transposed(moved) @ on_policy
+            distance = float(np.abs(change).max())
+            if distance > mdp.tie * longest and loss / distance < least:
+                least = loss / distance
+                self._note_single_change(pair, least)
+        return least
+
+    def _note_single_change(self, pair: int, ratio: float) -> None:
+        """It is a rival only if its state is reached often enough for the visits to differ."""
+        rival = self._policy.copy()
+        rival[self._mdp.owner[pair]] = pair
+        if np.abs(self._mdp.site_visits(rival) - self.visits).max() > self._same:
+            self.radius, self.is_bounded = min(self.radius, ratio), True
 
     def overtaking(self, group: Ints, sign: int) -> tuple[float, Floats] | None:
         """How far all these sites can be made more (or less) attractive before a rival wins, and

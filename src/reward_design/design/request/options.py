@@ -107,11 +107,6 @@ class Request:
         return {name: getattr(self, name) for name in names}
 
     @property
-    def _asked_tau(self) -> float | None:
-        """The option that asks for its follower, whatever the problem's own."""
-        return None if self.scenario_taus else self.tau or 0.0
-
-    @property
     def errors(self) -> Errors | None:
         """The errors that it guards against, which its answer is then tested under."""
         if self.noise is None and self.overlook is None:
@@ -195,19 +190,6 @@ class Request:
         """How far the bound lies above the figure that it bounds."""
         found = getattr(result, self.bounds)
         return result.value_bound - found if result.value_bound > found else 0.0
-
-    def hedged(self, noise: float) -> dict[str, Any]:
-        """The options of `solve` that guard against noise, and are otherwise most like these."""
-        rule = {} if self.objective == "mean" else {"objective": "worst"}
-        return {"noise": noise, **rule, **self._guard_and_follower}
-
-    def unhedged(self) -> dict[str, Any]:
-        """The same for the problem as it is written."""
-        return {"objective": self.objective, **self._guard_and_follower}
-
-    @property
-    def _guard_and_follower(self) -> dict[str, Any]:
-        return {"min_margin": self.min_margin, "radius": self.radius, "tau": self._asked_tau}
 
 
 positive = as_positive

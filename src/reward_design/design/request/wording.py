@@ -18,7 +18,6 @@ _RULES = {
 }
 _JOINED = {
     "value": ", ",
-    "caveat": ", and ",
     "margin": ", and ",
     "trades": ", and ",
     "swept": ", and ",
@@ -40,8 +39,6 @@ class Wording:
     """Completes "No allocation within the budget ... more than the bound"."""
     follower: str = "the follower"
     """The one whom the pessimistic value, the margin and the trades are about."""
-    caveat: str = ""
-    """Says so, where the value is about another."""
     nominal: str = ""
     """Follows the nominal value, where that is for another follower than the value is."""
     margin: str = ""
@@ -52,7 +49,6 @@ class Wording:
     """A sentence, where visits and payouts are not those of the problem as written."""
     trades: str = ""
     """What the trades and guarantees are for, where the value is something else."""
-    asked_margin: str = ""
     pictured: str = ""
     """A sentence on the values in the picture of all allocations."""
     policy: str = "policy"
@@ -106,7 +102,6 @@ def _parts(request: Request) -> Iterator[Wording]:
             bounded="that value for any allocation",
             rivals_earn="earns, by the same measure,",
             follower="the follower as written",
-            caveat=_AS_WRITTEN,
             margin=_AS_WRITTEN,
             swept=_AS_WRITTEN,
             trades=_AS_WRITTEN,
@@ -119,7 +114,6 @@ def _parts(request: Request) -> Iterator[Wording]:
         yield Wording(
             value=f"against a quantal follower with {heat}",
             follower="a rational follower as written" if errors else "a rational follower",
-            caveat=_NOT_QUANTAL,
             nominal=_NOT_QUANTAL,
             margin=_NOT_QUANTAL,
             pictured="The values are against the quantal follower. ",
@@ -133,7 +127,6 @@ def _parts(request: Request) -> Iterator[Wording]:
             value=f"guaranteed while {errors_add_up}",
             bounded="the guarantee of any allocation",
             rivals_earn="is sure of",
-            caveat=_SEES_RIGHTLY,
             nominal=_SEES_RIGHTLY,
             pictured="The values are for a follower who sees those amounts. ",
             rounds_down=True,
@@ -145,5 +138,4 @@ def _parts(request: Request) -> Iterator[Wording]:
         yield Wording(
             bounded=f"{value} at a margin of {exact(least)} or more",
             rivals_earn=f"with the margin asked for {earns}",
-            asked_margin=f"At least {number(least)} was asked for.",
         )

@@ -31,6 +31,7 @@ _PROBES = 3  # for each corner: more gained nothing
 _LOOSE_STATES = 3  # that are tried for a boundary, before the start is
 _PRICES = 6  # each takes a solve, and later ones gain little
 _WORTH_PRICING = 0.8  # of the gap that the survivors leave
+_MOST_PRICED = 8  # sites: with more, prices only give cells a lead over faster proofs
 _ROOM = 1e-6  # of the budget: keeps an optimum off the cut, where rounding could lose it
 
 
@@ -166,7 +167,8 @@ def priced_bound(instance: Instance, goal: Goal, cell: Cell, corners: list[Corne
     """
     held, points = cell.survivors, np.array([corner.x for corner in corners])
     assert held is not None
-    if not cell.heeds_prices or held.mdp.starts.has_loops or not goal.wants_best_value:
+    is_of_use = cell.heeds_prices and goal.wants_best_value and points.shape[1] <= _MOST_PRICED
+    if not is_of_use or held.mdp.starts.has_loops:
         return cell.bound
     totals = np.array([held.mdp.starts.totals(corner.worth) for corner in corners])
     earned = totals[..., OWN] + (totals[..., SITES] @ points.T).min(axis=2)
