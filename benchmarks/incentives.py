@@ -23,7 +23,8 @@ import reward_design as rd
 _BUDGET = 8.0
 _CITIES = ((6, 1), (6, 2), (15, 1), (15, 2), (15, 3), (50, 1), (100, 1))  # sides and seeds
 _SMALL_SIDE, _SMALL_SECONDS, _NOISY_SECONDS = 15, 10.0, 30.0
-_TAU, _NOISE = 0.5, 0.1
+_TAU, _NOISE, _STEP = 0.5, 0.1, 0.25
+_FRESH_DRAWS = 1000
 _HOT, _COLD, _ROUNDS, _STEPS = 5.0, 0.003, 20, 40  # the rival's schedule
 _RIVAL_PATIENCE = 5  # times our own limit
 _HALVINGS = 20
@@ -52,12 +53,23 @@ def incentives(options: Options) -> None:
                 lambda found, tau=tau, cells=cells: [tau or "exact", *cells, *found["cells"]],
             )
 
+    small = options.chosen([name for name in cities if cities[name][0] <= _SMALL_SIDE])
+    table = Table(
+        "Incentives in steps",
+        f"`solve --step {_STEP:g}`, as a share of the gain of free amounts, beside their rounding.",
+        *("case", "in steps", "rounded", "time", "peak memory"),
+    )
+    for name in small:
+        found = isolated(run_stepped, *cities[name], min(options.time_limit, _SMALL_SECONDS))
+        table.measured(name, found, lambda figures: figures["cells"])
+
     table = Table(
         "Incentives under noise",
-        f"`solve --noise {_NOISE:g}`, and its stress test on draws that chose nothing.",
-        *("case", "mean value", "mean payout", "time", "peak memory"),
+        f"`solve --noise {_NOISE:g}` beside the plan for tau {_TAU:g}: the mean value and payout "
+        "on the same fresh draws.",
+        *("case", "value", "payout", "for tau", "its payout", "time", "peak memory"),
     )
-    for name in options.chosen([name for name in cities if cities[name][0] <= _SMALL_SIDE]):
+    for name in small:
         found = isolated(run_noisy, *cities[name], min(options.time_limit, _NOISY_SECONDS))
         table.measured(name, found, lambda figures: figures["cells"])
 
@@ -79,8 +91,25 @@ def run_solve(side: int, seed: int, tau: float | None, limit: float) -> dict[str
 def run_noisy(side: int, seed: int, limit: float) -> dict[str, Any]:
     problem = problem_of(side, seed)
     seconds, result = timed(lambda: rd.solve(problem, noise=_NOISE, time_limit=limit))
-    figures = result.stress.mean, result.stress.payout_mean
-    return {"cells": [*(digits(figure, ".3f") for figure in figures), duration(seconds)]}
+    cells = []
+    for plan in (result, rd.solve(problem, tau=_TAU, time_limit=_SMALL_SECONDS)):
+        stress = rd.evaluate(problem, plan, noise=_NOISE, draws=_FRESH_DRAWS, seed=1).stress
+        cells += [digits(stress.mean, ".3f"), digits(stress.payout_mean, ".3f")]
+    return {"cells": [*cells, duration(seconds)]}
+
+
+def run_stepped(side: int, seed: int, limit: float) -> dict[str, Any]:
+    """The rounded plan is scaled down first, as little as lets it keep to the budget."""
+    problem = problem_of(side, seed)
+    free = rd.solve(problem, time_limit=limit)
+    seconds, stepped = timed(lambda: rd.solve(problem, step=_STEP, time_limit=limit))
+    for factor in np.linspace(1, 0, 101):
+        rounded = rd.evaluate(problem, np.rint(factor * np.array(free.allocation) / _STEP) * _STEP)
+        if rounded.payout <= _BUDGET:
+            break
+    gains = np.array([stepped.value, rounded.optimistic_value]) - free.baseline_value
+    shares = gains / (free.value - free.baseline_value)
+    return {"cells": [*(f"{share:.0%}" for share in shares), duration(seconds)]}
 
 
 def run_rivals(side: int, seed: int, tau: float | None, limit: float) -> dict[str, Any]:
