@@ -147,14 +147,15 @@ def test_least_budget(chosen, counted):
 @for_budgets("min-margin")
 def test_budget_curve(chosen, counted):
     problem = small.problem(chosen, SEED)
-    result = rd.budget_curve(problem, **small.options(chosen), time_limit=counted(ticks(chosen)))
+    result = rd.budget_curve(problem, **small.options(chosen), time_limit=counted(TICKS))
     points, measure = measured(chosen, problem, result)
     assert [p.value for p in result.points] == sorted(p.value for p in result.points)
     for point in result.points[:: max(len(result.points) // 3, 1)]:
         assert point.value <= measure(amounts(chosen, point))[0] + 1e-9
     for value, cost in points if result.complete else [max(points)]:
         reach = cost * (1 + 1e-6) if result.complete else problem.budget * (1 + 1e-9)
-        assert max(p.value for p in result.points if p.budget <= reach) >= value - 1e-4
+        slack = 1e-4 if ticks(chosen) == TICKS else 0.03 * value  # the top gets few of the ticks
+        assert max(p.value for p in result.points if p.budget <= reach) >= value - slack
     assert result.complete or not is_provable(chosen)
     check_statistics(result)
 

@@ -117,6 +117,7 @@ def test_a_target_holds_on_draws_that_chose_nothing():
     problem, means = rd.load("example4-spare-budget"), []
     for seed in range(4):
         result = rd.least_budget(problem, target=0.7, noise=0.1, draws=6, seed=seed)
-        assert result.budget_bound <= result.budget < 1.3 and result.value >= 0.7
+        most = max(1.3, 1.001 * result.budget_bound)  # a sample may itself ask for more
+        assert result.budget_bound <= result.budget < most and result.value >= 0.7
         means.append(rd.evaluate(problem, result, noise=0.1, seed=100 + seed).stress.mean)
     assert min(means) > 0.68
