@@ -10,7 +10,8 @@ from reward_design.design.engines.interdiction.game import Game
 from reward_design.design.engines.interdiction.limits import Limits
 from reward_design.follower.mdp import Plan
 
-_MOST_TRIED = 25  # sites, for one addition
+_MOST_TRIED = 60  # sites, for one addition
+_ALIKE = 0.1  # while a site's hope changes by less, so is its gain taken to
 _MOST_STEPS, _FEW_RUNS = 200, 1e-9  # visits that only rank the sites are counted no further
 _OTHER_GROUPS = 1e-3  # their weight beside the worst, so that a tie among groups stops nothing
 _LEAST_PRICE = 1e-9  # of the budget, for a site that costs nothing
@@ -35,6 +36,8 @@ class Picker:
         self._prices = np.maximum(limits.prices, _LEAST_PRICE * (limits.budget or 1.0))
         self._site = np.full(len(game.owner), -1)
         self._site[game.is_tolled] = game.tolls.indices[game.tolls.indptr[:-1][game.is_tolled]]
+        self._last_hopes, self._last_gains = np.zeros((2, game.n_sites))
+        """From when each site was last tried."""
         self._rounding = 4 * game.tie * float(game.start @ np.abs(game.highest.value))
 
     def solved(self, chosen: Bools, near: Pick | None = None) -> Pick:
@@ -79,8 +82,10 @@ class Picker:
         if not allowed.any():
             return None
         hopes, needed = self._hopes(pick), max(needed, 0.0) + self._rounding
-        sites = np.flatnonzero(allowed & (hopes > needed))
-        best, best_rate, rates = None, 0.0, hopes / self._prices
+        is_known = np.abs(hopes - self._last_hopes) < _ALIKE * self._last_hopes
+        likely = np.where(is_known, np.minimum(hopes, (1 + _ALIKE) * self._last_gains), hopes)
+        sites = np.flatnonzero(allowed & (likely > needed))
+        best, best_rate, rates = None, 0.0, likely / self._prices
         for site in sites[np.argsort(-rates[sites], kind="stable")[:_MOST_TRIED]].tolist():
             if rates[site] <= best_rate * (1 + _LEAST_PRICE):
                 break
@@ -88,6 +93,7 @@ class Picker:
             chosen[site] = True
             more = self.solved(chosen, pick)
             gain = pick.score - more.score
+            self._last_hopes[site], self._last_gains[site] = hopes[site], gain
             if gain > needed and gain / self._prices[site] > best_rate:
                 best, best_rate = more, gain / self._prices[site]
         return best
