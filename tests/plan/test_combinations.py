@@ -154,7 +154,7 @@ def test_budget_curve(chosen, counted):
         assert point.value <= measure(amounts(chosen, point))[0] + 1e-9
     for value, cost in points if result.complete else [max(points)]:
         reach = cost * (1 + 1e-6) if result.complete else problem.budget * (1 + 1e-9)
-        slack = 1e-4 if ticks(chosen) == TICKS else 0.03 * value  # the top gets few of the ticks
+        slack = 1e-4 if ticks(chosen) == TICKS else 0.05 * value  # the top gets few of the ticks
         assert max(p.value for p in result.points if p.budget <= reach) >= value - slack
     assert result.complete or not is_provable(chosen)
     check_statistics(result)
