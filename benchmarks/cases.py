@@ -24,6 +24,8 @@ class Options:
     scip: bool
     prism: list[str]
     many: list[str]
+    snip: str | None
+    graph: list[str]
     against: str | None
 
     def chosen(self, names: Iterable[str]) -> list[str]:

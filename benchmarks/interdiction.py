@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from cases import Options
 from isolation import isolated
 from tables import Table, digits, duration
 
@@ -31,6 +32,10 @@ def _cases(snip: str | None, graphs: Sequence[str]) -> Iterator[tuple[str, Case]
         yield Path(path).name, (path, "graph", _CUTS)
     for nodes in _NODES:
         yield f"tiers-{nodes}n", ("", "tiers", nodes)
+
+
+def interdiction(options: Options) -> None:
+    compare(options.snip, options.graph, options.only, options.time_limit)
 
 
 def compare(snip: str | None, graphs: Sequence[str], only: Sequence[str], seconds: float) -> None:

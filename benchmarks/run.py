@@ -24,6 +24,7 @@ SECTIONS = {
     "trade-offs": ("features", "trade_offs"),
     "payments": ("payments", "payments"),
     "incentives": ("incentives", "incentives"),
+    "interdiction": ("interdiction", "interdiction"),
     "import": ("features", "importing"),
     "collection": ("collection", "collection"),
     "report": ("features", "report"),
@@ -43,6 +44,8 @@ def main() -> None:
     add(
         "--many", action="append", default=[], metavar="PATH:N", help="a problem to fund N sites of"
     )
+    add("--snip", metavar="FOLDER", help="Pan and Morton's instance 0, for interdiction")
+    add("--graph", action="append", default=[], metavar="PATH", help="an attack graph to cut")
     add("--against", metavar="SRC", help="the src folder of an earlier version, to run beside")
     arguments = vars(parser.parse_intermixed_args())
     sections = arguments.pop("sections") or list(SECTIONS)

@@ -239,7 +239,9 @@ def test_wishes_that_keep_the_run_from_ending_are_named(want, margin, loop):
     )
     result = rd.least_budget(problem, want=want, min_margin=margin)
     assert result.status == "infeasible"
-    assert (f"go round {loop} for ever" if loop else "No site with room favours 'on'") in result.notes[0]
+    assert (
+        f"go round {loop} for ever" if loop else "No site with room favours 'on'"
+    ) in result.notes[0]
 
 
 def test_scenarios_may_have_loops():

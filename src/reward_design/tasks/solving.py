@@ -28,8 +28,6 @@ from reward_design.tasks.suspects import suspects
 from reward_design.tasks.trade_offs import frontier_point
 from reward_design.tolerances import DEFAULT_TOLERANCE
 
-_QUICK_SECONDS = 0.6  # kept back from the search for the test of a small model
-
 
 def solve(
     problem: Problem,
@@ -83,7 +81,7 @@ def solve(
         seed: For all draws.
         radius: Maximise the value that is proved while the follower's errors about the amounts
             add up to this at most.
-        stress: Test the answer at noise 0.1 if the model is small, as the command does.
+        stress: Test the answer at noise 0.1 if that adds little time, as the command does.
         workers: The processes to search with.
         scheduler: A Dask client, or the address of a scheduler, whose workers join the search.
         progress: Called with a `Progress` a few times a second.
@@ -123,14 +121,14 @@ def solve(
         request = request.on(opened.problem)
         posed = pose(opened.problem, opened.query, request)
         run, judged = opened.on(posed.written), posed.query.instance
-        quick = stressing.quick_draws(problem, request) if stress else 0
         with judged.ledger.running(BASELINE):
             judged.open()
             baseline = posed.outcome(judged.space.origin).value
         kept_back = defence_seconds(
             run.problem, overlook=request.overlook, decoys=judged.space.most_funded
         )
-        kept_back += _QUICK_SECONDS if quick else 0.0
+        if stress:
+            kept_back += stressing.quick_seconds(problem, request, run.clock.limit)
         with posed.timed(search_clock(run.problem, run.clock.leaving(kept_back))):
             answer = planner.best(posed)
         found = figures(run, posed, answer)
@@ -139,6 +137,7 @@ def solve(
         found["defence"] = defence_of(
             run.problem, answer.x, overlook=request.overlook, clock=run.clock
         )
+        quick = stressing.quick_draws(problem, request, run.clock.seconds) if stress else 0
         if request.errors or (quick and not run.clock.expired):
             found |= _tested(run, posed.request, answer.x, quick, found)
         found |= judged_on_log(run, posed.request, answer.x, max_sites, found)

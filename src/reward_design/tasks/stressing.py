@@ -27,6 +27,8 @@ USUAL_DRAWS = 400
 _LOW, _HIGH = 0.05, 0.95
 _COLLAPSE = 1 / 3  # of the gain. At noise 0.1 a plan on no cliff loses about a tenth at most
 _QUICK_WORK = 300_000  # drawn pairs and transitions that take about half a second on NumPy
+_QUICK_SECONDS = 0.6
+_SEARCH_PER_TEST, _MOST_PATIENCE = 6.0, 10.0  # a test takes a tenth of the time, up to 6 seconds
 _QUANTAL_WORK = 4  # times as long for a quantal follower
 _FEWEST_QUICK_DRAWS = 100  # with fewer, the 5th percentile is a matter of luck
 
@@ -65,11 +67,24 @@ class Test:
         )
 
 
-def quick_draws(problem: Problem, request: Request) -> int:
-    """How many draws a test that nobody asked for may take: 0 if the model is too large."""
+def quick_draws(problem: Problem, request: Request, seconds: float) -> int:
+    """The draws of a test that nobody asked for, after so long a search. 0 if they are too few."""
     work = problem.model.size * (_QUANTAL_WORK if request.temperature else 1)
-    count = min(_QUICK_WORK // work, USUAL_DRAWS)
+    count = int(min(_QUICK_WORK * _patience(seconds) // work, USUAL_DRAWS))
     return count if count >= _FEWEST_QUICK_DRAWS and problem.model.loops is None else 0
+
+
+def quick_seconds(problem: Problem, request: Request, limit: float) -> float:
+    """What a search with this limit leaves for that test."""
+    if not quick_draws(problem, request, limit):
+        return 0.0
+    is_small = quick_draws(problem, request, 0.0) == USUAL_DRAWS
+    return _QUICK_SECONDS if is_small else _QUICK_SECONDS * _patience(limit)
+
+
+def _patience(seconds: float) -> float:
+    """How many times the usual half second a test may take after so long a search."""
+    return min(max(seconds / _SEARCH_PER_TEST, 1.0), _MOST_PATIENCE)
 
 
 def tests(run: Session, draws: Draws, xs: list[Floats], count: int, tau: Tau) -> list[Test]:
