@@ -55,3 +55,20 @@ def test_a_scenario_keeps_its_own_tau_and_inherits_the_problems():
 def test_bad_values_are_named(changes, message):
     with pytest.raises(rd.InputError, match=message):
         problem(**changes)
+
+
+def test_a_blank_budget_counts_is_refused(tmp_path):
+    rd.save(rd.load("example1-tie"), path := tmp_path / "p.yaml")
+    path.write_text(path.read_text() + "budget_counts:\n")
+    with pytest.raises(rd.InputError, match="budget_counts: expected amounts or payout"):
+        rd.load(path)
+
+
+@pytest.mark.parametrize(("reward", "words"), [(10, "gains the follower"), (1, "costs nothing")])
+def test_a_loop_is_said_to_gain_if_it_does(reward, words):
+    rows = [("a", "on", "b", 1), ("b", "back", "a", 1), ("a", "out", "z", 1)]
+    rewards = {"a": {"on": reward}, "b": -1}
+    with pytest.raises(rd.InputError, match=words):
+        rd.Problem(
+            transitions=rows, follower_reward=rewards, start="a", sites=["z"], discount=1, budget=1
+        )

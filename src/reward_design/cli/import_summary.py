@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from reward_design.problem import Problem
 
 _SCREEN = 24
-_MOST_WARNED = 12  # lines, which leaves the assumptions some
+_LEAST_ASSUMED = 5  # lines that the warnings leave to the assumptions
 _LONGEST = 4  # lines of one note
 _SITES_SHOWN = 3
 _WEIGHTY = ("hide routes", "(--tau)", "The leader wants", "(--goal)", "(--start)")
@@ -55,7 +55,7 @@ def in_short(summary: dict[str, Any], warned: Sequence[str]) -> tuple[str, str]:
     ending = ["", _next_step(summary)]
     room = _SCREEN - len(head) - len(ending) - 3  # for a blank line, the heading and the rest
     room -= len(ending[-1]) // WIDTH
-    warnings = _fitting([_lines(text, "warning: ") for text in warned], min(room, _MOST_WARNED))
+    warnings = _fitting([_lines(text, "warning: ") for text in warned], room - _LEAST_ASSUMED)
     notes = [note for note in notes if note not in warned]
     notes.sort(key=lambda note: not any(words in note for words in _WEIGHTY))
     room -= sum(map(len, warnings))

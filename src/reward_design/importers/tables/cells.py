@@ -25,6 +25,7 @@ Row: TypeAlias = tuple[int, list[str]]
 
 HEADER_SEARCH = 100  # lines of title that may come before the header
 ALL_ROWS = sys.maxsize
+_TRIAL = 8_192  # rows, after which a column whose cells seldom repeat is kept as it is
 _CHUNK = 256  # rows: few enough to stay in the processor's cache and out of the collector's way
 LONGEST_LINE = 100_000
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -244,8 +245,7 @@ def blocks(
     is_empty = True
     for first in chunks:
         is_empty = False
-        known = {role: coder() for role in positions}
-        codes = {role: array.array("q") for role in positions}
+        gathered = {role: _Gathered() for role in positions}
         lines = array.array("q")
         for chunk in itertools.chain([first], itertools.islice(chunks, (size - 1) // _CHUNK)):
             numbers, records = zip(*chunk, strict=True)
@@ -257,18 +257,30 @@ def blocks(
                 if i not in claimed and "".join(cells).strip()
             )
             for role, i in positions.items():
-                codes[role].fromlist(list(map(known[role].__getitem__, by_column[i])))
-        columns = {
-            role: Column(
-                header[i].strip(PADDING),
-                [v if type(v) is Stored else v.strip(PADDING) for v in known.pop(role)],
-                np.array(codes.pop(role)),
-            )
-            for role, i in positions.items()
-        }
+                gathered[role].add(by_column[i])
+        columns = {role: gathered.pop(role).column(header[i]) for role, i in positions.items()}
         yield Table(name, columns, np.array(lines), unused, separator, sorted(filled), title)
     if is_empty:
         raise InputError(f"{place(name, line)}: there are no rows below the header.")
+
+
+class _Gathered:
+    """The cells of one column, with each distinct one held once for as long as that pays."""
+
+    def __init__(self) -> None:
+        self._known, self._codes, self._rest = coder(), array.array("q"), list[str]()
+
+    def add(self, cells: Sequence[str]) -> None:
+        if len(self._codes) >= _TRIAL and len(self._known) > 0.75 * len(self._codes):
+            self._rest += cells
+        else:
+            self._codes.fromlist(list(map(self._known.__getitem__, cells)))
+
+    def column(self, heading: str) -> Column:
+        cells = itertools.chain(self._known, self._rest)
+        values = [cell if type(cell) is Stored else cell.strip(PADDING) for cell in cells]
+        codes = np.concatenate([self._codes, np.arange(len(self._known), len(values))])
+        return Column(heading.strip(PADDING), values, codes)
 
 
 def coder() -> dict[Any, int]:
