@@ -116,6 +116,13 @@ def test_bad_counts_are_refused(path, rows, message):
         World(2).imported(path, 200).replace(observed=rows)
 
 
+def test_a_half_does_not_trap_the_follower_where_the_whole_log_does_not(path):
+    rows = ["a,wait,a,50", "a,go,b,50", "b,wait,b,3", "b,go,a,1"]
+    path.write_text("\n".join(["state,action,next,count", *rows]))
+    problem = rd.import_model(path, tau=1, discount=0.999, sites="*:go", budget=1)
+    assert all("go" in half.actions("b") for half in halves(problem, np.random.default_rng(0)))
+
+
 def test_the_arrays_rebuild_the_problem():
     problem = rd.load("attack-graph")
     arrays = vars(problem.to_arrays()).copy()

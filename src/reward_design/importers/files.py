@@ -17,7 +17,7 @@ from reward_design.importers.bloodhound.reading import read_networks
 from reward_design.importers.checkers.drn import read_drn
 from reward_design.importers.checkers.explicit import read_explicit
 from reward_design.importers.logs.estimate import estimate
-from reward_design.importers.logs.layout import log_layout
+from reward_design.importers.logs.layout import check_shape, log_layout
 from reward_design.importers.logs.tally import BLOCK, tally
 from reward_design.importers.mulval.decoys import mulval_problem, summary
 from reward_design.importers.mulval.forms import read_graph
@@ -284,8 +284,9 @@ def _log(
     name: str, content: Content, settings: Settings, hints: Hints, decimal: str | None
 ) -> tuple[Process, int]:
     """What the log shows, and its number of rows."""
-    blocks = blocks_of(name, content, log_layout(hints.columns), hints.sheet, BLOCK)
-    first = next(blocks)
+    layout = log_layout(hints.columns)
+    blocks = blocks_of(name, content, layout, hints.sheet, BLOCK)
+    check_shape(first := next(blocks), layout)
     unknown_tau = {} if settings.taus else {"tau": TAU_PURPOSE}
     states = list(dict.fromkeys(filter(None, first.columns["state"].values)))
     read_as = f"{name}, a log since it has no probability column,"

@@ -71,6 +71,7 @@ class _Log:
     def table_of(self, half: Observed) -> Table:
         table, half = self._table, half.only(self._entries)
         half = replace(half, count=self._with_every_state(half.count))
+        half = replace(half, count=self._without_traps(half))
         rows = self._by_pair(half.count)
         kept = (rows > 0) | (self._rows == 0)
         reward = table.reward + self._tau * (self._log_shares(rows) - self._log_shares(self._rows))
@@ -93,11 +94,18 @@ class _Log:
         )
 
     def _with_every_state(self, count: Floats) -> Floats:
-        """A state that the half never leaves keeps its commonest action, and so has no choice."""
+        """A state with no row in the half keeps its commonest action, and so has no choice."""
         table = self._table
         is_lost = np.add.reduceat(self._by_pair(count), table.first[:-1]) == 0
         commonest = np.lexsort((-self._rows, table.owner))[table.first[:-1]]
         return np.where(np.isin(self._pair, commonest[is_lost]), self._whole.count, count)
+
+    def _without_traps(self, half: Observed) -> Floats:
+        """A state whose ways out all went to the other half keeps all its rows."""
+        owner, transitions = self._table.owner, self._transitions(half)
+        source, state = owner[csr.owners(transitions.indptr)], owner[self._pair]
+        traps = np.setdiff1d(state[self._target != state], source[transitions.indices != source])
+        return np.where(np.isin(state, traps), self._whole.count, half.count)
 
     def _by_pair(self, values: Floats) -> Floats:
         return np.bincount(self._pair, values, self._table.n_pairs).astype(np.float64)

@@ -84,6 +84,11 @@ def _among(names: Sequence[str], known: Sequence[str]) -> Ints:
 def as_observed(given: object, tables: Sequence[Table]) -> Observed:
     """From the rows of a problem file, each of which must belong to one of the tables."""
     observed = given if isinstance(given, Observed) else _from_rows(given)
+    if (largest := observed.count.max()) > MOST_COUNTED or largest == 0:
+        raise InputError(
+            f"observed: the largest count is {largest:g}. It must be above 0, and "
+            f"{MOST_COUNTED:g} at most."
+        )
     is_known = np.zeros(len(observed.count), bool)
     for table in tables:
         is_known |= np.minimum(*observed.located(table)) >= 0
@@ -111,11 +116,6 @@ def _from_rows(given: object) -> Observed:
         as_numbers(column, lambda row: f"observed, row {row + 1}", low=low)
         for column, low in zip(columns[3:], (0, -LARGEST, 0), strict=False)
     ]
-    if (largest := numbers[0].max()) > MOST_COUNTED or largest == 0:
-        raise InputError(
-            f"observed: the largest count is {largest:g}. It must be above 0, and "
-            f"{MOST_COUNTED:g} at most."
-        )
     states, both = encode([*sources, *targets])
     actions, action = encode(chosen)
     state, target = np.split(both, 2)

@@ -21,7 +21,7 @@ from reward_design.errors import InputError
 from reward_design.problem import Problem
 from reward_design.problem.halving import fitted_tau, halves
 from reward_design.problem.labels import named
-from reward_design.results import CUT_SHORT, ExpectedGain
+from reward_design.results import CUT_SHORT, Amounts, ExpectedGain
 from reward_design.runtime.clock import Clock
 from reward_design.tasks.session import Session, session
 
@@ -34,7 +34,8 @@ _PLANS = len(_STUDENT) + 1
 _UPWARD = 1.5  # how much further the range reaches up
 _AMPLE_SECONDS = 0.5  # for one plan, however quick the search for the answer was
 _ROUGHLY = 0.01  # of the gain, as the tolerance of a half's plan
-_HALF_BAKED = 0.5  # of the answer's own gain: a plan that was stopped below this is not finished
+_NEARLY = 0.9
+"""A stopped search must have reached this share of what the answer itself gains in its half."""
 
 
 def search_clock(problem: Problem, clock: Clock) -> Clock:
@@ -56,9 +57,10 @@ def judged_on_log(
         }
     clock = run.clock.showing(lambda: ("judging the plan", found["value"], found["value_bound"]))
     judge = _Judge(request, found["own_optima"], max_sites, run.tolerance, clock)
-    claimed = 0.0 if clock.expired else judge.gain(run.problem, named(run.problem, x))
+    answer = named(run.problem, x)
+    claimed = 0.0 if clock.expired else judge.gain(run.problem, answer)
     try:
-        gains = judge.held_out(run.problem, claimed)
+        gains = judge.held_out(run.problem, answer, claimed)
         obstacle = "Time ran out"
     except InputError:  # at discount 1, the other rows may be a loop's only cost or way out
         gains, obstacle = [], "Half of the log gives a model whose runs need not end"
@@ -95,7 +97,7 @@ class _Judge:
     tolerance: float
     clock: Clock
 
-    def held_out(self, problem: Problem, claimed: float) -> list[float]:
+    def held_out(self, problem: Problem, answer: Amounts, claimed: float) -> list[float]:
         """What plans from one half gain in the other, for as many as there is time for."""
         clock, gains = self.clock, list[float]()
         rng = np.random.default_rng(self.request.seed)
@@ -106,34 +108,35 @@ class _Judge:
             for chooser, other in ((first, second), (second, first)):
                 if clock.expired or len(gains) == _PLANS:
                     break
-                seconds = max(min(clock.remaining / (_PLANS + 1 - len(gains)), ample), least)
+                share = min(clock.remaining / (_PLANS + 1 - len(gains)), ample)
+                seconds = min(max(share, least), clock.remaining)
                 began = clock.seconds
-                if (plan := self._plan(chooser, seconds, claimed)) is None:
+                plan, is_stopped = self._plan(chooser, seconds, _ROUGHLY * claimed)
+                if is_stopped and seconds < ample and self._lags(chooser, plan, answer, claimed):
                     least = 2 * max(seconds, clock.seconds - began)
                 else:
                     gains.append(self.gain(other, plan))
         return gains
 
-    def gain(self, problem: Problem, plan: Mapping[str, float]) -> float:
+    def gain(self, problem: Problem, plan: Amounts) -> float:
         x = np.array([plan.get(site.name, 0.0) for site in problem.sites])
         if not x.any():
             return 0.0
         with self._posed(problem, None, self.tolerance) as posed:
-            return _gain(posed, x)
+            return posed.outcome(x).value - posed.outcome(np.zeros(len(x))).value
 
-    def _plan(self, problem: Problem, seconds: float, claimed: float) -> Mapping[str, float] | None:
-        """None if that was too little time."""
+    def _plan(self, problem: Problem, seconds: float, gap: float) -> tuple[Amounts, bool]:
+        """The best that is found, and whether the search was stopped."""
         if not problem.sites:
-            return {}
+            return {}, False
         clock = self.clock.lasting(seconds)
-        tolerance = max(self.tolerance, _ROUGHLY * claimed)
-        with self._posed(problem, clock.remaining, tolerance) as posed:
-            with posed.timed(clock):
-                answer = planner.best(posed)
-            is_stopped = answer.status in CUT_SHORT
-            if is_stopped and _gain(posed, answer.x) < _HALF_BAKED * claimed:
-                return None
-        return named(problem, answer.x)
+        with self._posed(problem, seconds, max(self.tolerance, gap)) as posed, posed.timed(clock):
+            answer = planner.best(posed)
+        return named(problem, answer.x), answer.status in CUT_SHORT
+
+    def _lags(self, problem: Problem, plan: Amounts, answer: Amounts, claimed: float) -> bool:
+        gain = self.gain(problem, plan)
+        return gain < _NEARLY * claimed and gain < _NEARLY * self.gain(problem, answer)
 
     @contextmanager
     def _posed(self, problem: Problem, seconds: float | None, tolerance: float) -> Iterator[Posed]:
@@ -141,7 +144,3 @@ class _Judge:
             posed = pose(problem, run.query, self.request, own_optima=self.own_optima)
             posed.query.instance.open()
             yield posed
-
-
-def _gain(posed: Posed, x: Floats) -> float:
-    return posed.outcome(x).value - posed.outcome(np.zeros(len(x))).value

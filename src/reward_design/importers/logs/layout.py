@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from reward_design.errors import InputError, quote, suggest
-from reward_design.importers.tables.cells import Layout, fold, roles_among
+from reward_design.errors import InputError, quote, some, suggest
+from reward_design.importers.tables.cells import Layout, Table, fold, roles_among
 from reward_design.importers.tables.transitions import HEADINGS, LEADER_SIGNS
 
 _UNITS = (
@@ -97,6 +97,23 @@ def log_layout(columns: Mapping[str, object]) -> Layout:
         advice="Name each column by its heading or number, as in --column state=Zone "
         "--column action=3.",
     )
+
+
+def check_shape(table: Table, layout: Layout) -> None:
+    """Refuse a log that leaves in doubt where each choice led."""
+    roles = table.columns.keys()
+    if not roles & {"next", "unit", "time"} and "unit" not in layout.chosen:
+        raise InputError(
+            f"{table.name} does not say where each choice led. Name the column of the next state "
+            "with --column next=HEADING, or those of the unit and the time with "
+            "--column unit=HEADING --column time=HEADING."
+        )
+    if not roles & {"next", "unit"} and table.unused and "unit" not in layout.chosen:
+        raise InputError(
+            f"{table.name} has no column for the unit or the next state, and {some(table.unused)} "
+            "may be one. Say so with --column unit=HEADING or --column next=HEADING, or give "
+            "--column unit=none if all the rows are one unit's."
+        )
 
 
 def is_log(headers: Sequence[Sequence[str]], columns: Mapping[str, object], has_tau: bool) -> bool:

@@ -67,12 +67,6 @@ class _Counter:
         self._first = self._first or table
         self._rows += len(table.lines)
         roles = table.columns
-        if not roles.keys() & {"next", "unit", "time"}:
-            raise InputError(
-                f"{table.name} does not say where each choice led. Name the column of the next "
-                "state with --column next=HEADING, or those of the unit and the time with "
-                "--column unit=HEADING --column time=HEADING."
-            )
         rows = self._records(table)
         target = self._numbered(table, "next", "state") if "next" in roles else None
         if target is not None:

@@ -6,9 +6,11 @@ So a date such as 03/04/2024 needs no option: it has two readings, and one must 
 import contextlib
 import datetime
 import functools
+import itertools
 import math
 import re
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,8 +21,8 @@ from reward_design.importers.tables.cells import Column, Table
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _CLOCK = re.compile(
-    r"(?<![\d:])(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
-    r" ?(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?$",
+    r"[ T]?(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
+    r" ?(?:[a-z]{1,4})?(?:([-+])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
 _NUMBERED = re.compile(r"(?:(\d{4})[- ]?)?([^\W\d]+)[ .#-]?(\d{1,9})")  # day 3, t12, 2024-W05
@@ -41,7 +43,8 @@ def moments(table: Table) -> Floats:
 def _column_moments(table: Table, column: Column) -> Floats:
     if (plain := _all_plain(column.values)) is not None:
         return np.column_stack([plain, plain])[column.codes]
-    readings = np.array(list(map(_readings, column.values)))
+    pairs = itertools.chain.from_iterable(map(_readings, column.values))
+    readings = np.fromiter(pairs, np.float64).reshape(-1, 2)
     for index in np.flatnonzero(np.isnan(readings).all(axis=1))[:1].tolist():
         text = column.values[index]
         raise InputError(
@@ -52,7 +55,7 @@ def _column_moments(table: Table, column: Column) -> Floats:
     return readings[column.codes]
 
 
-def _all_plain(values: list[str]) -> Floats | None:
+def _all_plain(values: Sequence[str]) -> Floats | None:
     """The usual column in one step: all numbers, or all ISO dates."""
     with contextlib.suppress(ValueError, OverflowError), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # NumPy warns that it turns a zone into UTC
@@ -68,21 +71,30 @@ def _all_plain(values: list[str]) -> Floats | None:
 def _readings(text: str) -> tuple[float, float]:
     if not text or len(text) > _LONGEST:
         return _NO_READING
-    clock = _CLOCK.search(text, max(text.find(":") - 2, 0))
-    if clock is None:
+    if (colon := text.find(":")) < 0:
         return _date(text)
+    hours = max(colon - 2, 0)
+    date, seconds = text[:hours], _seconds(text[hours:])
+    day_first, month_first = _date(date) if date else (0.0, 0.0)
+    return day_first + seconds, month_first + seconds
+
+
+@functools.lru_cache(maxsize=2**17)
+def _seconds(text: str) -> float:
+    """Of a time of day, in UTC if it has an offset."""
+    if not (clock := _CLOCK.fullmatch(text)):
+        return math.nan
     hour, minute, second, half, sign, zone, zone_minutes = clock.groups()
     hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
     seconds = 3600 * hours + 60 * int(minute) + float((second or "0").replace(",", "."))
     if sign:
         seconds -= int(f"{sign}1") * (3600 * int(zone) + 60 * int(zone_minutes or 0))
-    date = text[: clock.start()].rstrip(" ,").removesuffix("T")
-    day_first, month_first = _date(date) if date else (0.0, 0.0)
-    return day_first + seconds, month_first + seconds
+    return seconds
 
 
 @functools.lru_cache(maxsize=2**14)
 def _date(text: str) -> tuple[float, float]:
+    text = re.sub(r"(?<=\d)T$", "", text.rstrip(" ,"))  # what parted it from a time of day
     number = to_number(text.replace(",", ".")) if "/" not in text else None
     if quarter := _QUARTER.fullmatch(text):
         text = f"{quarter[2]}Q{quarter[1]}"
@@ -103,7 +115,7 @@ def _parsed(text: str, *, day_first: bool) -> float:
             warnings.simplefilter("ignore")  # of zones that it does not know
             moment = parser.parse(
                 text,
-                default=datetime.datetime(2000, 1, 1),
+                default=datetime.datetime(2001, 1, 1),
                 dayfirst=day_first and not is_year_first,
             )
     except (ValueError, ArithmeticError):

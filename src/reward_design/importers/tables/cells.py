@@ -6,16 +6,18 @@ import contextlib
 import csv
 import io
 import itertools
+import math
 import operator
 import re
 import sys
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from reward_design.arrays import Bools, Ints
+from reward_design.arrays import Bools, Floats, Ints
 from reward_design.errors import InputError, counted, quote, some, suggest
 from reward_design.importers.source import Source, place
 from reward_design.importers.wording import caution
@@ -34,6 +36,28 @@ PADDING = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\ufeff"
 
 class Stored(str):
     """A number that a workbook stores as one, so that its point is never a thousands mark."""
+
+
+def cell_text(value: object) -> str:
+    """A value that was not stored as text."""
+    if not isinstance(value, float):
+        return "" if value is None else unicodedata.normalize("NFC", str(value))
+    if value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return "" if math.isnan(value) else Stored(value)
+
+
+class StoredNumbers(Sequence[str]):
+    """Floats as cells, which are spelled out only if they are asked for as text. NaN is blank."""
+
+    def __init__(self, numbers: Floats) -> None:
+        self.numbers = numbers
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, index: Any) -> Any:
+        return cell_text(float(self.numbers[index]))
 
 
 @dataclass(frozen=True)
@@ -74,7 +98,7 @@ class Column:
     """Cell i holds `values[codes[i]]`, so that a run of repeats is held and read once."""
 
     heading: str
-    values: list[str]
+    values: Sequence[str]
     codes: Ints
 
     def where(self, flags: Iterable[bool]) -> Bools:

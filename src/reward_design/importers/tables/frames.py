@@ -5,7 +5,7 @@ The three libraries are known by their methods, and only a Parquet file makes us
 
 import contextlib
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,11 +20,12 @@ from reward_design.importers.tables.cells import (
     PADDING,
     Column,
     Layout,
+    StoredNumbers,
     Table,
+    cell_text,
     coder,
     positions_of,
 )
-from reward_design.importers.tables.workbook import cell_text
 
 PARQUET_MARK = b"PAR1\x15"
 MOST_ROWS = 500_000_000
@@ -130,7 +131,7 @@ def frame_blocks(frame: Frame, layout: Layout, size: int = ALL_ROWS) -> Iterator
         yield Table(frame.name, columns, rows, unused, None, [], [], counted_as="row")
 
 
-def _coded(values: Any) -> tuple[list[str], Ints]:
+def _coded(values: Any) -> tuple[Sequence[str], Ints]:
     """The distinct cells as text, in order of appearance, and each cell's index among them."""
     if values.dtype.kind not in "biufMm":
         known, cells = coder(), values.tolist()
@@ -148,6 +149,8 @@ def _coded(values: Any) -> tuple[list[str], Ints]:
         return np.where(np.isnat(distinct), "", distinct.astype(str)).tolist(), codes
     elif values.dtype.kind == "f" and values.dtype.itemsize < 8:
         distinct = distinct.astype(str).astype(float)  # 0.1, and not 0.10000000149
+    if distinct.dtype.kind == "f" and not np.isinf(distinct).any():
+        return StoredNumbers(distinct), codes
     return list(map(_text, distinct.tolist())), codes
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from reward_design.arrays import Floats
 from reward_design.errors import InputError, quote
 from reward_design.importers.source import to_number
-from reward_design.importers.tables.cells import Stored, Table
+from reward_design.importers.tables.cells import Stored, StoredNumbers, Table
 
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
 _EITHER_WAY = re.compile(r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$", re.MULTILINE)
@@ -91,8 +91,10 @@ def read_numbers(
     return {role: values[table.columns[role].codes] for role, values in numbers.items()}
 
 
-def _all_plain(values: list[str], decimal: str | None, marks: set[str]) -> Floats | None:
+def _all_plain(values: Sequence[str], decimal: str | None, marks: set[str]) -> Floats | None:
     """The usual column, in one step: finite numbers with one mark, which is surely decimal."""
+    if isinstance(values, StoredNumbers):
+        return values.numbers.copy()
     text = "\n".join(values)
     mark = "," if "," in text else "."
     if (decimal or mark) != mark or (mark == "," and "." in text):

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import itertools
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -14,7 +13,14 @@ from reward_design.errors import InputError, printable, quote, some, suggest
 from reward_design.formats.foreign import foreign_zip
 from reward_design.importers.markup import refuse_declarations
 from reward_design.importers.source import place
-from reward_design.importers.tables.cells import HEADER_SEARCH, Layout, Row, Stored, Table, blocks
+from reward_design.importers.tables.cells import (
+    HEADER_SEARCH,
+    Layout,
+    Row,
+    Table,
+    blocks,
+    cell_text,
+)
 
 MOST_UNPACKED = 512 * 2**20
 _MOST_RATIO = 100  # real sheets shrink about tenfold
@@ -154,11 +160,3 @@ def _rows(name: str, page: Any, most: int | None = None) -> Iterator[Row]:
         cells = [cell_text(value) for value in row]
         if any(cells):
             yield line, cells
-
-
-def cell_text(value: object) -> str:
-    if not isinstance(value, float):
-        return "" if value is None else unicodedata.normalize("NFC", str(value))
-    if value.is_integer() and abs(value) < 1e15:
-        return str(int(value))
-    return Stored(value)
