@@ -24,7 +24,7 @@ import reward_design as rd
 BUDGET = 8
 CASES = [(6, 10_000, 12), (10, 10_000, 12), (10, 100_000, 4), (6, 10**6, 4), (15, 10**6, 2)]
 """The side of the city, the rows of a log, and the number of logs."""
-SECONDS = 6
+SECONDS = 4
 LONG_ROWS = 10_000_000
 
 
@@ -130,9 +130,10 @@ def gains(folder: Path) -> None:
         for seed in range(1, count + 1):
             truth = City(side, seed)
             problem = imported(truth, truth.counts(rows, np.random.default_rng(seed)), folder)
-            best = truth.amounts(rd.solve(truth.problem, time_limit=SECONDS / 4))
-            rival = truth.amounts(rd.solve(unshrunk(problem), time_limit=SECONDS / 4))
-            plan = rd.solve(problem, time_limit=SECONDS * max(1, side / 5))
+            seconds = SECONDS * max(1, side / 5)
+            best = truth.amounts(rd.solve(truth.problem, time_limit=seconds))
+            rival = truth.amounts(rd.solve(unshrunk(problem), time_limit=seconds))
+            plan = rd.solve(problem, time_limit=seconds)
             x, expected = truth.amounts(plan), plan.expected_gain
             real = truth.gain(x)
             within = map(truth.gain_within_budget, (x, rival, np.full(len(x), 6.0)))
@@ -183,7 +184,7 @@ def long(folder: Path) -> None:
         )
 
 
-def logs(options: object = None, parts: Sequence[str] = ()) -> None:
+def logs(_options: object = None, parts: Sequence[str] = ()) -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
         warnings.catch_warnings(action="ignore", category=rd.InputWarning),

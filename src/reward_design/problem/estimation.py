@@ -18,6 +18,7 @@ RARE = 30
 """With fewer rows than this, a share of one half is not known to within 0.18 either way."""
 
 _EVIDENCE = 100  # rows of an action in all states, below which nothing is known of its kind
+_TWO_WAY = 0.25  # a small log sees only some moves in reverse, even if all can be
 _SLIGHT = 0.05  # of a row, which is not worth its transitions
 _WAYS_BACK = 8
 
@@ -42,7 +43,8 @@ def estimated_transitions(counts: Sparse, owner: Ints, action: Ints) -> tuple[Sp
     agreeing = by_action(pair, counts.data * _ratio(np.maximum(counts.data - 1, 0), others))
     compared = by_action(pair, counts.data * (others > 0))
     # A Dirichlet prior of this weight makes two rows of a pair differ as often as they do.
-    weight = np.minimum(_ratio(compared - agreeing, agreeing), 1) * two_way
+    weight = np.minimum(_ratio(compared - agreeing, agreeing), 1)
+    weight *= np.minimum(two_way / _TWO_WAY, 1)
     weight[(compared < _EVIDENCE) | (weight < _SLIGHT)] = 0
     back = _commonest(entered)[owner]
     never_left = np.bincount(pair[moves], minlength=len(rows)) == 0
