@@ -61,7 +61,7 @@ def judged_on_log(
     claimed = 0.0 if clock.expired else judge.gain(run.problem, answer)
     try:
         gains = judge.held_out(run.problem, answer, claimed)
-        obstacle = "Time ran out"
+        obstacle = "The run was stopped" if clock.interrupted else "Time ran out"
     except InputError:  # at discount 1, the other rows may be a loop's only cost or way out
         gains, obstacle = [], "Half of the log gives a model whose runs need not end"
     if len(gains) < 2:
