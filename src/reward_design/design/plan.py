@@ -261,7 +261,7 @@ def _gradient_terms(form: Form) -> Terms:
     if has_few_sets or (form.is_exact and not form.counts_payout):
         return Terms(share=0.2)
     if form.has_steps and form.sites <= _WALKED_SITES:
-        return Terms(opening=0.25, share=0.1)
+        return Terms(opening=0.25 if form.is_exact else 0.6, share=0.1)
     is_alone = form.counts_payout and not form.is_discrete
     return Terms(opening=0.85 if is_alone and form.sites > _DOZEN_SITES else 0.3)
 
