@@ -25,6 +25,7 @@ SECTIONS = {
     "payments": ("payments", "payments"),
     "incentives": ("incentives", "incentives"),
     "interdiction": ("interdiction", "interdiction"),
+    "logs": ("logs", "logs"),
     "import": ("features", "importing"),
     "collection": ("collection", "collection"),
     "report": ("features", "report"),
