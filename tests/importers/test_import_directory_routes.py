@@ -5,8 +5,20 @@ import random
 
 import numpy as np
 import pytest
-from importers.directories import SID, answered, imported, local, mill, reached, refs, sid, thing
+from importers.directories import (
+    SID,
+    answered,
+    imported,
+    local,
+    mill,
+    reached,
+    refs,
+    sid,
+    thing,
+    zipped,
+)
 
+import reward_design as rd
 from reward_design.importers.attack.edge_kinds import is_fixed_membership
 
 OFF = {"enabled": False}
@@ -227,3 +239,13 @@ def test_memberships_that_no_administrator_can_end():
     assert all(is_fixed_membership(sid(1101), sid(group)) for group in (*wide, 513, 515))
     ordinary = (512, 1513, "MILL.TEST-S-1-5-32-545", f"{domain(1)}-513", "helpdesk")
     assert not any(is_fixed_membership(sid(1101), sid(group)) for group in ordinary)
+
+
+def test_cutting_a_groups_right_leaves_a_member_its_own(tmp_path):
+    files = mill()
+    rights = (1300, "GetChanges"), (1300, "GetChangesAll"), (1101, "GetChangesAll")
+    files["domains"] = [thing(SID, "MILL.TEST", *rights)]
+    path = zipped(tmp_path / "c.zip", files)
+    problem = rd.import_model(path, cuts=2, start=["ANN", "BEN"], goals="MILL.TEST")
+    left = rd.evaluate(problem, ["HELPDESK@MILL.TEST -> MILL.TEST"]).defence
+    assert left.uncovered == ("ANN@MILL.TEST",)

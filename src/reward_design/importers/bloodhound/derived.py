@@ -33,7 +33,8 @@ class _Holders:
         self._known: dict[tuple[frozenset[int], frozenset[int]], set[int]] = {}
 
     def of_both(self, first: Set[int], second: Set[int]) -> Set[int]:
-        """The outermost holders. Their members get there by MemberOf."""
+        """The outermost holders, whose members get there by MemberOf, and each that is given
+        the second right itself. A cut removes that right, so it leaves those their own edge."""
         for one, other in ((first, second), (second, first)):
             if any(self._ids[holder].endswith((EVERYONE, AUTHENTICATED)) for holder in one):
                 return other
@@ -42,7 +43,7 @@ class _Holders:
             both = set().union(*(self._all(a) & self._all(b) for a in first for b in second))
             outermost = {one for one in both if self._groups[one].isdisjoint(both)}
             in_circles = both - closure(outermost, self._members)
-            self._known[key] = outermost | (key[0] & key[1]) | (in_circles & self._members.keys())
+            self._known[key] = outermost | (key[1] & both) | (in_circles & self._members.keys())
         return self._known[key]
 
     def _all(self, group: int) -> set[int]:
@@ -62,7 +63,7 @@ def _local_rights(collection: Collection, holders: _Holders) -> None:
         is_limited = kind == "CanRDP" and computer in collection.marked["logon right known"]
         if is_limited and group not in allowed:
             allowed = set().union(*(members.get(holder) or {holder} for holder in allowed))
-            able = holders.of_both(able, allowed)
+            able = holders.of_both(allowed, able)
         for member in able:
             collection.add(member, computer, kind)
 
