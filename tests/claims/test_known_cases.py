@@ -127,3 +127,9 @@ def test_a_dear_site_does_not_blur_the_prices_of_cheap_ones(costs, dear):
         assert (least.status, least.budget) == ("optimal", pytest.approx(1.5))
     widest = rd.solve(problem)
     assert widest.margin_is_largest and widest.margin == pytest.approx(9)
+
+
+def test_a_small_payout_budget_has_a_small_bound(counted):
+    problem = rd.load(Path(__file__).parent / "inputs" / "ride.json.gz")
+    found = rd.solve(problem, budget=0.01, time_limit=counted(1500))
+    assert found.value <= found.value_bound <= 1.715

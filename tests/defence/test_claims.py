@@ -56,3 +56,12 @@ def test_a_shortlist_can_hold_a_plan_that_nothing_beats(tmp_path, monkeypatch):
     found = rd.solve(few, tolerance=0.01)
     assert (found.status, found.value) == ("optimal", approx(0.95**2))
     assert found.value_bound == approx(0.95 / 40 + 0.95**2 * 39 / 40)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hedge_is_never_said_to_beat_its_own_equal(tmp_path, seed):
+    """Twin footholds make many plans that earn the same, in the sample and in other draws."""
+    problem = imported(tmp_path, f"{CHAIN}cal,pc,1\ndee,pc,1\n", goals="vault", decoys=3)
+    found = rd.solve(problem, noise=0.1, draws=8, seed=seed)
+    assert found.status == "optimal"
+    assert not any("The sample's own best" in note for note in found.notes)

@@ -31,6 +31,17 @@ def page(tmp_path):
     return tmp_path / "report.html"
 
 
+def test_a_grid_with_its_own_taus_is_mapped_for_the_scenario_shown(page, monkeypatch):
+    grid = load("grid6")
+    problem = reward_design.combine(
+        {"sharp": grid.replace(tau=0.01), "dull": grid.replace(tau=0.5)}
+    )
+    monkeypatch.setattr(figures._Study, "budgets", lambda *_: None)
+    monkeypatch.setattr(figures._Study, "doubts", lambda *_: None)
+    sharp = report(problem, page, step=4).scenarios[0].value
+    assert "This is the scenario sharp" in words(page) and f"4,5 ({sharp:.3g})" in words(page)
+
+
 def test_grid6_has_the_papers_answer_and_every_figure(page, capsys):
     assert main(["report", "grid6", "-o", str(page), "--time-limit", "600"]) == 0
     assert "to 0.432604" in capsys.readouterr().out

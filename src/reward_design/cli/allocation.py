@@ -1,7 +1,8 @@
-"""Reads `--allocation`: amounts in site order, name=amount pairs, links, or a result file."""
+"""Reads `--allocation`: amounts in site order, name=amount pairs, whole sites, or a result file."""
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeAlias
 
@@ -13,14 +14,21 @@ from reward_design.problem.values import as_number, first_repeat, unknown
 _Pair: TypeAlias = tuple[str, str]
 
 _WHERE = "--allocation"
-_FORMS = "Give amounts in site order (2.1,1.9), pairs (name=2.1,other=1.9) or a result file."
+_FORMS = (
+    "Give amounts in site order (2.1,1.9), pairs (name=2.1,other=1.9), the name of a decoy or "
+    "link, or a result file."
+)
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
+_ARROW = re.compile(r" ?-> ?")
 _AMOUNT = re.compile(r"=\s*([^\s,;=]+)(?:\s*[,;]|\s|$)")
 
 
-def read_allocation(texts: Sequence[str], names: Sequence[str]) -> list[str] | Mapping[str, float]:
-    """What `evaluate` takes, from each use of the option. `names` are the sites'."""
+def read_allocation(
+    texts: Sequence[str], names: Sequence[str], whole: Sequence[str] = ()
+) -> list[str] | Mapping[str, float]:
+    """What `evaluate` takes, from each use of the option. `names` are the sites', and those of
+    `whole` sites need no amount."""
     if len(texts) == 1:
         text = texts[0]
         if amounts := _in_order(text):
@@ -28,8 +36,8 @@ def read_allocation(texts: Sequence[str], names: Sequence[str]) -> list[str] | M
         if is_file(text):
             return load_allocation(text)
     spellings = {printable(name): name for name in names} | {name: name for name in names}
-    if all(ARROW in text and (text in spellings or "=" not in text) for text in texts):
-        return [spellings.get(text, text) for text in texts]
+    if listed := _whole_sites(texts, whole):
+        return listed
     if len(texts) == 1 and "=" not in texts[0]:
         raise InputError(f"{_WHERE}: {quote(texts[0])} is neither numbers nor a file. {_FORMS}")
     if any("=" not in text for text in texts):
@@ -43,6 +51,23 @@ def read_allocation(texts: Sequence[str], names: Sequence[str]) -> list[str] | M
 def is_file(text: str) -> bool:
     """Whether the option's value names a file. Plain numbers never do."""
     return os.path.exists(text) and not _in_order(text)
+
+
+def _whole_sites(texts: Sequence[str], whole: Sequence[str]) -> list[str] | None:
+    """Each by its name, in any case if that is clear. None unless they are all names."""
+
+    def loosely(name: str) -> str:
+        return _ARROW.sub(ARROW, printable(name)).strip().casefold()
+
+    listed, loose = [], defaultdict(list)
+    for name in whole:
+        loose[loosely(name)].append(name)
+    for text in texts:
+        alike = loose[loosely(text)]
+        if not (alike or (whole and ARROW.strip() in text and "=" not in text)):
+            return None
+        listed.append(alike[0] if len(alike) == 1 else text)
+    return listed
 
 
 def _in_order(text: str) -> list[str] | None:

@@ -68,5 +68,6 @@ def _show(
     from reward_design.cli.text import as_text
     from reward_design.display.brief import Subject
 
-    subject, policy = Subject(result, problem, advice), getattr(args, "policy", False)
+    subject = Subject(result, problem, advice, getattr(args, "max_sites", None))
+    policy = getattr(args, "policy", False)
     print(as_text(args.file, subject, in_detail=args.details, policy=policy), flush=True)

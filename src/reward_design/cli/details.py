@@ -39,8 +39,8 @@ def long_list(subject: Subject, brief: Brief) -> str:
         if listing is None:
             return ""
         return f"{table([listing.header, *listing.rows])}\n{paragraph(listing.remark)}".rstrip()
-    if not isinstance(result, LeastBudget) and result.defence:
-        return plan_text(result.defence)
+    if subject.defence:
+        return plan_text(subject.defence)
     return _sites(subject.amounts(result), result)
 
 
@@ -57,11 +57,10 @@ def details(name: str, problem: Problem, subject: Subject) -> str:
     if isinstance(result, Frontier | BudgetCurve):
         return blocks(heading, _curve(subject, result))
     parts = [heading]
-    defence = None if isinstance(result, LeastBudget) else result.defence
-    if defence:
+    if defence := subject.defence:
         parts.append(outcome_text(defence, len(problem.scenarios), is_cutting=subject.is_of_cuts))
     parts.append(facts([(fact.label, fact.text) for fact in particulars(subject, result)]))
-    if defence and not all(site.whole for site in problem.sites):
+    if defence and not subject.is_whole:
         parts.append(_sites(subject.amounts(result), result))
     if isinstance(result, LeastBudget):
         return blocks(*parts, _notes([subject.words.averaged, *further_notes(result.notes)]))

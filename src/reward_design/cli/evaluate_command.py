@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         required=True,
         metavar="AMOUNTS",
-        help="amounts in site order (2.1,1.9), pairs (name=2.1,other=1.9), a link to cut "
-        "('A -> B', repeated for more) or a result file",
+        help="amounts in site order (2.1,1.9), pairs (name=2.1,other=1.9), a decoy or a link "
+        "to cut ('A -> B', repeated for more) or a result file",
     )
     group.add_argument(
         "--budget", type=options.real, metavar="C", help="the budget to compare the cost with"
@@ -57,6 +57,8 @@ def run(args: argparse.Namespace) -> int:
     from reward_design.tasks.evaluating import evaluate
 
     problem = load_problem(args, filter(is_file, args.allocation))
-    allocation = read_allocation(args.allocation, [site.name for site in problem.sites])
+    names = [site.name for site in problem.sites]
+    whole = [site.name for site in problem.sites if site.whole]
+    allocation = read_allocation(args.allocation, names, whole)
     keywords = options.keywords(args, "allocation", "budget", "budget_counts")
     return answer(args, evaluate, problem, allocation=allocation, **keywords)

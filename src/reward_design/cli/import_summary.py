@@ -1,11 +1,10 @@
 """What `import` prints: one screen, or with `--details` everything."""
 
 import shlex
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from reward_design.cli.layout import WIDTH, paragraph
+from reward_design.cli.layout import WIDTH, paragraph, wrapped
 from reward_design.errors import counted, printable
 
 if TYPE_CHECKING:
@@ -86,15 +85,7 @@ def _fitting(texts: list[list[str]], room: int) -> list[list[str]]:
 
 
 def _lines(text: str, opening: str = "", most: int = _LONGEST) -> list[str]:
-    return textwrap.wrap(
-        printable(text),
-        WIDTH,
-        initial_indent=opening,
-        subsequent_indent=" " * min(len(opening), 4),
-        break_on_hyphens=False,
-        max_lines=most,
-        placeholder=" ...",
-    )
+    return wrapped(text, opening, most, indent=4)
 
 
 def _written(summary: dict[str, Any]) -> str:

@@ -42,12 +42,17 @@ def table(rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(line.rstrip() for line in padded)
 
 
-def wrapped(text: str, opening: str, most: int) -> list[str]:
-    """At most so many lines, none wider than the screen, whatever the words."""
-    room, lines = WIDTH - len(opening), [""]
+def wrapped(text: str, opening: str, most: int, indent: int | None = None) -> list[str]:
+    """At most so many lines, none wider than the screen, whatever the words.
+
+    Later lines are indented to the end of `opening`, unless a smaller `indent` is given.
+    """
+    indent = len(opening) if indent is None else min(indent, len(opening))
+    room, lines = WIDTH - indent, [""]
     for word in printable(text).split():
-        word = shortened(word, room)
-        if lines[-1] and width_of(f"{lines[-1]} {word}") > room:
+        word = shortened(word, WIDTH - len(opening))
+        lead = len(opening) if len(lines) == 1 else indent
+        if lines[-1] and lead + width_of(f"{lines[-1]} {word}") > WIDTH:
             lines.append("")
         lines[-1] = f"{lines[-1]} {word}".lstrip()
     if len(lines) > most:
@@ -55,7 +60,7 @@ def wrapped(text: str, opening: str, most: int) -> list[str]:
         while width_of(last) + len(_CUT) >= room:
             last = last.rpartition(" ")[0]
         lines[most - 1 :] = [f"{last} {_CUT}".lstrip()]
-    return [opening + lines[0], *(" " * len(opening) + line for line in lines[1:])]
+    return [opening + lines[0], *(" " * indent + line for line in lines[1:])]
 
 
 def narrow_table(rows: Sequence[Sequence[str]], names: Sequence[int], room: int) -> list[str]:

@@ -38,6 +38,7 @@ _BINARY = (
     (rb"\x89PNG\r\n|\xff\xd8\xff", "a picture", _NO_DATA),
 )
 _TEXT = (
+    (r"\A```\w*\n[{\[]", "JSON in a Markdown code fence", "Remove the lines that start with ```."),
     (
         r'^(strict\s+)?digraph\b[\w\s"]*\{',
         "a Graphviz DOT drawing",
@@ -47,7 +48,7 @@ _TEXT = (
     (
         r'"(ObjectIdentifier|isTierZero|match_by)"\s*:',
         "BloodHound data",
-        "Give its file, zip or folder to `reward-design import`.",
+        "`reward-design import` reads its file, zip or folder, with nothing around the JSON.",
     ),
     (
         r"^<(NUMBER OF (NODES|ZONES|LINKS)|END OF METADATA)>",

@@ -182,7 +182,7 @@ def budgets(case: Case, found: BudgetCurve) -> Panel:
     if most is not last:
         text += f", and {rounded_up(most.budget, 4)} already earns {number(most.value)}"
     text += "."
-    if case.kind == "general":
+    if case.kind == "general" and not any(s.whole or s.step for s in case.problem.sites):
         text += " A cheapest allocation sits on a tie, so it leaves no room for error."
     elif case.kind == "cuts":
         text += " The value is minus the attacker's."

@@ -139,6 +139,10 @@ class _Study:
         sites, x, title = self._problem.sites, self._case.x, self.findings.titles["bonuses"]
         if not x.any():
             self._add("bonuses", Panel(title, "No site gets anything."), None)
+        elif self._problem.grid is not None:
+            routes = self._routes()
+            panel = replace(captions.routes(self._case, routes)[1], title=title)
+            self._add("bonuses", panel, partial(map_of(routes).draw, routes.after, None))
         elif (places := places_of(sites)) is not None:
             caption = "Each square is a site, placed by the two numbers in its state's name."
             self._add("bonuses", Panel(title, caption), partial(draw_on_a_map, places, x))
@@ -161,10 +165,15 @@ class _Study:
             values = {plan.label: plan.scenarios for plan in found.plans}
             self._add("scenarios", panel, partial(draw_scenarios, values, None))
 
+    def _routes(self) -> Routes:
+        """In the pictured scenario, and of that scenario's follower."""
+        case, taus = self._case, self._case.request.scenario_taus
+        tau = (taus[case.pictured] or None) if taus else self._tau
+        return Routes.of(self._problem.worlds[case.pictured], case.x, tau)
+
     def routes(self) -> None:
         began = self._schedule.clock.seconds
-        worlds, x, tau = self._problem.worlds, self._case.x, self._tau
-        routes = Routes.of(worlds[self._case.pictured], x, tau)
+        worlds, tau, routes = self._problem.worlds, self._tau, self._routes()
         self._solve = (self._schedule.clock.seconds - began) / 4 * len(worlds)
         idle = routes.before.site_visits if len(worlds) == 1 else idle_visits(self._problem, tau)
         self.findings.visits_before = named(self._problem, idle)
@@ -269,8 +278,7 @@ class _Study:
         if not (options := self._search_options(share)):
             return
         case, is_own = self._case, self._case.kind == "bonuses"
-        if is_own:
-            options["tau"] = case.asked.get("tau")
+        options["tau"] = case.asked.get("tau") if is_own else 0.0
         found = budget_curve(self._problem, **options)
         if not found.points:
             return

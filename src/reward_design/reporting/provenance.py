@@ -90,6 +90,8 @@ def _assumptions(case: Case) -> list[str]:
     if case.is_saved:
         trusted = ", but for its guarantee" if math.isinf(case.request.effort) else ""
         assumptions.append(f"The saved values and margin were confirmed on this problem{trusted}.")
+        if case.result.expected_gain:
+            assumptions.append("The gain that was judged on the log is the saved result's.")
     return assumptions
 
 

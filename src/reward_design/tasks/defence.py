@@ -59,7 +59,8 @@ class _World:
 def defence_of(
     problem: Problem, x: Floats, overlook: float | None, clock: Clock | None = None
 ) -> Defence | None:
-    """None unless this is a problem of decoys or of cuts.
+    """None unless this is a problem of decoys or of cuts. A cut is taken to hold, whatever
+    `overlook` is.
 
     Once `clock` expires no further decoy is tried, except for the first in a small problem.
     """
@@ -67,7 +68,7 @@ def defence_of(
         return None
     shares = [scenario.weight for scenario in problem.scenarios] or [1.0]
     if is_of_cuts(problem):
-        found = None if overlook else _of_cuts(problem, x, shares)
+        found = _of_cuts(problem, x, shares)
     else:
         found = _of_decoys(problem, x, shares, overlook or 0.0, clock or Clock())
     return found and replace(
@@ -125,7 +126,7 @@ def _of_decoys(
         routes=routes,
         one_more=None if best is None else _Tally(problem, best.worlds).decoy(best.site),
         with_one_more=None if best is None else best.outcomes,
-        one_more_is_best=tried_all,
+        one_more_is_best=tried_all and not disclosures.is_narrowed(problem.notes),
         wary=wary,
         wary_overlook=WARY if wary else None,
     )

@@ -36,6 +36,21 @@ def with_stronger_lure(
     return replace(defence, stronger_lure=StrongerLure(lure=stronger, low=low))
 
 
+def lures_in_step(problem: Problem, weakest: float) -> list[float]:
+    """Each scenario's lure, if the weakest is raised to this and the others in proportion."""
+    prizes = [_prizes(world) for world in problem.worlds]
+    most = {goal: max(own.get(goal, 0.0) for own in prizes) for own in prizes for goal in own}
+    # Scenarios share a decoy's amount, so where it looks richer, the same goal pays less.
+    ratios = (max((most[goal] / pays for goal, pays in own.items()), default=1.0) for own in prizes)
+    return sorted({round(weakest * ratio, 9) for ratio in ratios})
+
+
+def _prizes(world: Problem) -> dict[str, float]:
+    table = world.table
+    paying = np.flatnonzero(table.reward > 0)
+    return {table.states[table.owner[pair]]: float(table.reward[pair]) for pair in paying}
+
+
 def _weakest_lure(problem: Problem, x: Floats) -> float | None:
     """Relative to the best goal of any scenario. None unless all the decoys are whole and alike."""
     funded = np.flatnonzero(x)

@@ -8,7 +8,7 @@ from reward_design.errors import InputError, quote, suggest
 from reward_design.problem import Problem
 from reward_design.problem.draws import Errors
 from reward_design.problem.scenario import MAX_SCENARIOS
-from reward_design.problem.values import as_number, as_positive, as_whole
+from reward_design.problem.values import as_number, as_whole
 from reward_design.results import BudgetCurve, LeastBudget, Solution
 
 MAX_DRAWS = 100_000
@@ -190,9 +190,6 @@ class Request:
         """How far the bound lies above the figure that it bounds."""
         found = getattr(result, self.bounds)
         return result.value_bound - found if result.value_bound > found else 0.0
-
-
-positive = as_positive
 
 
 def as_errors(noise: object, overlook: object, seed: object) -> Errors:

@@ -18,13 +18,17 @@ def brief_of(subject: Subject) -> Brief:
         return curves.frontier(subject, result)
     if isinstance(result, BudgetCurve):
         return curves.budget_curve(subject, result)
-    defence = None if isinstance(result, LeastBudget) else result.defence
-    if defence is None:
+    if (defence := subject.defence) is None:
         action, listing = plan.action(subject, result), plan.listing(subject, result)
         facts = [plan.gain(subject, result), plan.cost(subject, result)]
     else:
-        action, listing = defender.action(subject, defence), defender.listing(defence)
+        action, listing = (
+            defender.action(subject, defence),
+            defender.listing(subject, result, defence),
+        )
         facts = [*defender.build(defence), defender.gain(subject, defence)]
+        if isinstance(result, LeastBudget):
+            facts.append(plan.gain(subject, result))
         facts.append(defender.cost(subject, result))
     facts += verdicts.holding(subject, result)
     if defence is not None:

@@ -1,6 +1,8 @@
 """The short answer of a frontier and of a budget curve."""
 
-from collections.abc import Mapping
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping
 from itertools import pairwise
 
 from reward_design.display.brief.parts import Brief, Fact, Listing, Row, Subject
@@ -16,6 +18,7 @@ from reward_design.display.numbers import (
 )
 from reward_design.errors import counted
 from reward_design.problem.allocation import as_vector
+from reward_design.problem.objects import ARROW
 from reward_design.results import BudgetCurve, BudgetPoint, Frontier, FrontierPoint
 from reward_design.runtime.clock import Clock
 from reward_design.tasks.defence import defence_of
@@ -24,9 +27,10 @@ AMOUNTS_IN_ORDER = 6
 """With more sites, an allocation on one line names those that it funds."""
 
 _ROOM = 44  # letters for the amounts of a row
-_NAMED = 3  # of the sites that a row adds or drops
+_NAMED = 36  # letters for the sites that a row adds or drops
 _TRACING = 2.0  # seconds for the attacks at all points
 _MOST_OF_IT = 0.9  # of the gain
+_DOMAIN = re.compile(r"(?<=.)@[\w.-]+$|(?<=\w)(\.[A-Za-z][\w-]*){2,}$")
 
 
 def frontier(subject: Subject, result: Frontier) -> Brief:
@@ -76,7 +80,7 @@ def budget_curve(subject: Subject, result: BudgetCurve) -> Brief:
     holds = "It was not tested against errors in the model."
     if subject.request.has_draws:
         holds = "The values allow for errors in the model, as far as the search's draws do."
-    elif subject.request.is_optimistic and not _is_whole(subject):
+    elif subject.request.is_optimistic and not subject.is_whole:
         holds = f"Each row counts on ties that are broken in your favour. {holds}"
     facts = gain, Fact("If wrong", holds), _proof(subject, result)
     return Brief(
@@ -119,13 +123,11 @@ def _proof(subject: Subject, result: Frontier | BudgetCurve) -> Fact:
     points = counted(len(result.points), "point")
     if result.complete:
         within = " over the search's own draws" if subject.request.has_noise else ""
-        return Fact("Proof", f"Complete: {points}, and no allocation beats any{within}.")
+        return Fact(
+            "Proof", f"Complete: {points}, and no allocation{subject.limits} beats any{within}."
+        )
     text = f"Incomplete ({result.status}): {points}. Each holds, but better ones may exist."
     return Fact("Proof", text, is_warning=True)
-
-
-def _is_whole(subject: Subject) -> bool:
-    return subject.problem is not None and all(site.whole for site in subject.problem.sites)
 
 
 def _listing(
@@ -142,9 +144,11 @@ def _listing(
             header += (title,)
             cells = ["unknown" if flow is None else short(flow) for flow in flows]
             rows = [(*row, cell) for row, cell in zip(rows, cells, strict=True)]
-    if _is_whole(subject):
+    if subject.is_whole:
         steps = pairwise([{}, *(point.allocation for point in points)])
-        title, plans = "Change from the last point", [_change(*step) for step in steps]
+        funded = {name for point in points for name, x in point.allocation.items() if x}
+        labels = _without_domains(funded) if is_defence else {name: name for name in funded}
+        title, plans = "Change from the last point", [_change(*step, labels) for step in steps]
     elif len(names) > AMOUNTS_IN_ORDER:
         title, plans = "Funds", [_count(point.allocation) for point in points]
     else:
@@ -154,12 +158,26 @@ def _listing(
     return Listing((*header, title), rows, "point", (len(header),), is_curve=True, remark=remark)
 
 
-def _change(before: Mapping[str, float], after: Mapping[str, float]) -> str:
-    added = [f"+ {name}" for name, amount in after.items() if amount and not before.get(name)]
-    dropped = [f"- {name}" for name, amount in before.items() if amount and not after[name]]
-    if len(added) + len(dropped) > _NAMED:
+def _change(
+    before: Mapping[str, float], after: Mapping[str, float], labels: Mapping[str, str]
+) -> str:
+    """Several changes are named only if they fit, as a row that is cut short would hide one."""
+    added = [f"+ {labels[name]}" for name, x in after.items() if x and not before.get(name)]
+    dropped = [f"- {labels[name]}" for name, x in before.items() if x and not after[name]]
+    text = ", ".join(added + dropped)
+    if len(added) + len(dropped) > 1 and len(text) > _NAMED:
         return f"+ {counted(len(added), 'site')}" + (f", - {len(dropped):,}" if dropped else "")
-    return ", ".join(added + dropped)
+    return text
+
+
+def _without_domains(sites: Collection[str]) -> dict[str, str]:
+    """Shorter names for objects and links. One keeps its domain where only that tells it apart."""
+    brief = {end: _DOMAIN.sub("", end) for site in sites for end in site.split(ARROW)}
+    uses = Counter(brief.values())
+    return {
+        site: ARROW.join(brief[end] if uses[brief[end]] == 1 else end for end in site.split(ARROW))
+        for site in sites
+    }
 
 
 def _count(allocation: Mapping[str, float]) -> str:

@@ -13,22 +13,41 @@ def action(subject: Subject, defence: Defence) -> str:
     links, decoys = counted(len(defence.cuts), "link"), counted(len(defence.decoys), "decoy")
     if isinstance(subject.result, Evaluation):
         return f"With {links} cut" if subject.is_of_cuts else f"With {decoys}"
+    if subject.result.status == "infeasible":
+        return "No plan meets the request. " + (
+            f"Cutting {links} comes closest"
+            if subject.is_of_cuts
+            else f"Placing {decoys} comes closest"
+        )
     if subject.is_of_cuts:
         return f"Cut {links}" if defence.cuts else "Cut no link"
     return f"Place {decoys}" if defence.decoys else "Place no decoy"
 
 
-def listing(defence: Defence) -> Listing | None:
+def listing(subject: Subject, result: Planned, defence: Defence) -> Listing | None:
     if defence.cuts:
         cuts = [(cut.source, cut.target, _kinds(cut), percent(cut.closes)) for cut in defence.cuts]
-        return Listing(("From", "To", "By", "Closes"), cuts, "link", names=(0, 1, 2))
+        remark = "Closes: the attacks that get through if that link alone stays."
+        return Listing(("From", "To", "By", "Closes"), cuts, "link", (0, 1, 2), remark=remark)
     if not defence.decoys:
         return None
-    if not any(decoy.kind for decoy in defence.decoys):
-        rows = [(decoy.name, percent(decoy.share)) for decoy in defence.decoys]
-        return Listing(("Beside", "Catches"), rows, "decoy")
-    kinds = [(decoy.name, decoy.kind, percent(decoy.share)) for decoy in defence.decoys]
-    return Listing(("Beside", "Kind", "Catches"), kinds, "decoy", names=(0, 1))
+    columns = {"Beside": [decoy.name for decoy in defence.decoys]}
+    if any(decoy.kind for decoy in defence.decoys):
+        columns["Kind"] = [decoy.kind for decoy in defence.decoys]
+    names = tuple(range(len(columns)))
+    if not _are_whole(subject, result, columns["Beside"]):
+        amounts = subject.amounts(result)
+        columns["Looks worth"] = [amounts[name] for name in columns["Beside"]]
+    columns["Catches"] = [percent(decoy.share) for decoy in defence.decoys]
+    return Listing(tuple(columns), list(zip(*columns.values(), strict=True)), "decoy", names)
+
+
+def _are_whole(subject: Subject, result: Planned, decoys: list[str]) -> bool:
+    """Whether each has the amount of a whole decoy, as far as that is known."""
+    if subject.problem is None:
+        return False
+    whole = {site.name: site.max for site in subject.problem.sites if site.whole}
+    return all(result.allocation[name] == whole.get(name) for name in decoys)
 
 
 def _kinds(cut: Cut) -> str:
@@ -50,12 +69,14 @@ def build(defence: Defence) -> Iterator[Fact]:
 def gain(subject: Subject, defence: Defence) -> Fact:
     before, after = percent(defence.before.goal), percent(defence.after.goal)
     if before == after:
-        text = f"The share of attacks that reach a goal stays at {after}"
+        text = f"Attacks that reach a goal stay at {after}"
     else:
         verb = "fall" if defence.after.goal < defence.before.goal else "rise"
         text = f"Attacks that reach a goal {verb} from {before} to {after}"
     if not defence.decoys:
-        return Fact("Gain", f"{text}, if the attacker takes the best route that remains.")
+        holds = "every cut holds and " if defence.cuts and _is_overlooked(subject) else ""
+        text += f", if {holds}the attacker takes the best route that remains."
+        return Fact("Gain", text + _averaged(subject))
     if defence.overlook:
         text += f" if each decoy is seen through {_how_often(defence.overlook)}"
     else:
@@ -65,8 +86,23 @@ def gain(subject: Subject, defence: Defence) -> Fact:
             f", and are {percent(defence.wary.goal)} if each is seen through "
             f"{_how_often(defence.wary_overlook)}"
         )
-        return Fact("Gain", f"{text}.")
-    return Fact("Gain", f"{text}. {percent(defence.after.decoy)} end in a decoy.")
+    else:
+        text += f". {percent(defence.after.decoy)} end in a decoy"
+    if subject.request.temperature:
+        text += ". That attacker always takes the best route"
+    return Fact("Gain", f"{text}.{_averaged(subject)}")
+
+
+def _is_overlooked(subject: Subject) -> bool:
+    errors = getattr(subject.result, "stress", None) or subject.request.errors
+    return bool(errors and errors.overlook)
+
+
+def _averaged(subject: Subject) -> str:
+    """A sentence, where the value judges the scenarios by another rule than the shares do."""
+    if subject.request.judges_by_mean or not getattr(subject.result, "scenarios", ()):
+        return ""
+    return " These are means over the scenarios."
 
 
 def _how_often(chance: float) -> str:
@@ -89,5 +125,6 @@ def limits(subject: Subject, defence: Defence) -> Iterator[Fact]:
     if defence.unrouted:
         text += f" ({defence.unrouted:,} more had no route)"
     if defence.not_derived:
-        text += f". Abuses not derived: {', '.join(defence.not_derived)}"
+        abuses = (abuse.partition(" (")[0] for abuse in defence.not_derived)
+        text += f". Not derived: {', '.join(abuses)}"
     yield Fact("Covers", f"{text}.", may_be_cut=True)

@@ -3,9 +3,17 @@
 from reward_design.display.brief.parts import NextStep, Subject
 from reward_design.display.defence import percent
 from reward_design.display.flags import as_flags
-from reward_design.display.numbers import distinct_digits, exact, number, rounded_down, short
-from reward_design.results import CUT_SHORT, Evaluation, FrontierPoint, LeastBudget, Solution
+from reward_design.display.numbers import distinct_digits, number, rounded_down, short
+from reward_design.results import (
+    CUT_SHORT,
+    Evaluation,
+    FrontierPoint,
+    LeastBudget,
+    Solution,
+    StrongerLure,
+)
 from reward_design.tasks.advising import Advice
+from reward_design.tasks.luring import lures_in_step
 
 _FEW_SITES = 6
 
@@ -18,10 +26,7 @@ def next_step(subject: Subject) -> NextStep | None:
         return None
     if (defence := result.defence) is not None:
         if lure := defence.stronger_lure:
-            return NextStep(
-                f"Decoys that look {exact(lure.lure)} times as rich as the goal (import --lure "
-                f"{exact(lure.lure)}) keep {short(lure.low)} or more, nineteen times in twenty."
-            )
+            return _lured(subject, lure)
         if defence.one_more and (more := defence.with_one_more):
             return NextStep(
                 f"With one more decoy, {percent(more.decoy)} of attacks end in one and "
@@ -30,6 +35,16 @@ def next_step(subject: Subject) -> NextStep | None:
     elif isinstance(result, Solution) and result.alternative:
         return _safer(subject, result, result.alternative)
     return None
+
+
+def _lured(subject: Subject, lure: StrongerLure) -> NextStep:
+    """Where the scenarios' lures differ, each was raised in proportion."""
+    lures = [lure.lure] if subject.problem is None else lures_in_step(subject.problem, lure.lure)
+    typed = [number(each, 4) for each in lures]
+    return NextStep(
+        f"Decoys that look {' or '.join(typed)} times as rich as the goal (import --lure "
+        f"{','.join(typed)}) keep {short(lure.low)} or more, nineteen times in twenty."
+    )
 
 
 def _tried(advice: Advice) -> NextStep:

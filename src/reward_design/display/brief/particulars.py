@@ -40,7 +40,10 @@ def particulars(subject: Subject, result: Planned) -> list[Fact]:
     if isinstance(result, Solution) and (standing := Standing.of(result)).has_bound:
         source = "proven" if result.bound_is_proven else "only the solver's claim, not a proof"
         bound, gap = rounded_up(result.value_bound), rounded_up(standing.gap, 2)
-        facts.append(Fact("Bound", f"{bound} on {subject.words.bounded} (gap {gap}, {source})"))
+        limits = subject.limits and f",{subject.limits}"
+        facts.append(
+            Fact("Bound", f"{bound} on {subject.words.bounded}{limits} (gap {gap}, {source})")
+        )
     if isinstance(result, LeastBudget):
         is_plain = result.target is None and not (result.want or subject.request.has_guard)
         if is_plain and subject.request.is_optimistic:

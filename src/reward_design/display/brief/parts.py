@@ -11,16 +11,21 @@ from reward_design.design.request.options import Request
 from reward_design.design.request.wording import Wording, wording_for
 from reward_design.display.amounts import Allocated, AmountPrinter
 from reward_design.display.numbers import DIGITS, exact
+from reward_design.errors import counted
 from reward_design.problem import Problem
+from reward_design.problem.allocation import as_vector
 from reward_design.results import (
     BudgetCurve,
+    Defence,
     Evaluation,
     Frontier,
     LeastBudget,
     Solution,
 )
+from reward_design.runtime.clock import Clock
 from reward_design.tasks.advising import Advice
 from reward_design.tasks.cuts import is_of_cuts
+from reward_design.tasks.defence import defence_of
 
 Planned: TypeAlias = Solution | Evaluation | LeastBudget
 """The results that have one allocation."""
@@ -32,6 +37,8 @@ class Subject:
     problem: Problem | None = None
     """With the budget that the result was found under. A notebook has only the result."""
     advice: Advice | None = None
+    max_sites: int | None = None
+    """The limit of a search whose result does not record it."""
 
     @cached_property
     def request(self) -> Request:
@@ -56,6 +63,29 @@ class Subject:
         return math.nan if self.problem is None else self.problem.budget
 
     @cached_property
+    def limits(self) -> str:
+        """What else than the budget the search kept to, and so what its proof is about."""
+        limits = ""
+        if (most := getattr(self.result, "max_sites", self.max_sites)) is not None:
+            limits += f" on at most {counted(most, 'site')}"
+        if (step := getattr(self.result, "step", None)) and not self.is_whole:
+            limits += f" in steps of {exact(step)}"
+        return limits
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return self.problem is not None and all(site.whole for site in self.problem.sites)
+
+    @cached_property
+    def defence(self) -> Defence | None:
+        """The result's own, or one traced for a least budget, which has none."""
+        result, problem = self.result, self.problem
+        if isinstance(result, LeastBudget) and problem is not None:
+            x = as_vector(problem, result.allocation)
+            return defence_of(problem, x, overlook=result.overlook, clock=Clock(0.0))
+        return getattr(result, "defence", None)
+
+    @cached_property
     def charging(self) -> set[str]:
         """The sites that are known to charge."""
         if self.problem is not None:
@@ -68,8 +98,7 @@ class Subject:
         """Whether the sites are links, so that the value is minus the attacker's."""
         if self.problem is not None:
             return bool(self.problem.objects) and is_of_cuts(self.problem)
-        defence = getattr(self.result, "defence", None)
-        return defence is not None and bool(defence.cuts)
+        return self.defence is not None and bool(self.defence.cuts)
 
     def amounts(self, of: Allocated, digits: int = DIGITS) -> dict[str, str]:
         """As text that, typed back in, gives the figures shown."""

@@ -110,6 +110,8 @@ def _from_a_log(subject: Subject, result: Solution, expected: ExpectedGain) -> F
     """The plan's own figure is left out: the log that chose the plan flatters it."""
     span = f"{number(expected.low, 3)} to {number(expected.high, 3)}"
     judged = "judged on rows of the log that did not choose the plan"
+    if subject.words.value:
+        judged += f", {subject.words.value}"
     if expected.low <= 0:
         text = (
             f"The log is too small to show a gain. The estimate is {number(expected.estimate, 3)}, "
@@ -141,7 +143,8 @@ def _reached(subject: Subject, result: LeastBudget) -> Fact:
         aim = "the best value" if result.status == "optimal" else "the best value found"
         if subject.request.has_guard:
             aim += " at this margin"
-    return Fact("Value", f"{number(result.value)} {subject.words.value}".rstrip() + f", {aim}.")
+    value = f"{number(result.value)} {subject.words.value}".rstrip()
+    return Fact("Value", f"{value}, {aim}.{flattery(subject)}")
 
 
 def spent(subject: Subject, result: Planned) -> float:

@@ -22,7 +22,7 @@ _ENDINGS: dict[Status, str] = {
 _ENOUGH_DRAWS = 100  # with fewer, the bad case is a matter of luck
 _SELDOM = "one time in twenty"
 _COLLAPSE = "This answer collapses"
-_SAID_ALREADY = (
+SAID_ALREADY = (
     _COLLAPSE,
     "Not robust:",
     "The margin is 0 because",
@@ -49,12 +49,15 @@ def holding(subject: Subject, result: Planned) -> Iterator[Fact]:
     if scenarios := getattr(result, "scenarios", ()):
         values = [scenario.value for scenario in scenarios]
         text = f"It earns from {short(min(values))} to {short(max(values))}"
-        if subject.is_of_cuts:
+        if short(min(values)) == short(max(values)) and not subject.is_of_cuts:
+            text = f"It earns {short(values[0])}"
+        elif subject.is_of_cuts:
             text = f"The attacker's value runs from {short(-max(values))} to {short(-min(values))}"
         has_own_tau = subject.problem is None or any(subject.problem.taus)
         is_for_another = subject.words.nominal and not (has_own_tau and subject.request.temperature)
         follower = f", {subject.words.nominal}" if is_for_another else ""
-        text += f" in the {counted(len(values), 'scenario')}{follower}."
+        written = " as written" if subject.request.has_draws else ""
+        text += f" in the {counted(len(values), 'scenario')}{written}{follower}."
         yield Fact("Scenarios", text, is_optional=is_tested)
     elif not is_tested:
         yield Fact("If wrong", "It was not tested against errors in the model.")
@@ -68,19 +71,18 @@ def _stressed(subject: Subject, result: Planned, test: Stress) -> Fact:
         what = "the value less the scenario's own optimum"
     elif getattr(result, "expected_gain", None):
         what = "the fitted model's own value"
-    elif getattr(result, "defence", None):  # nothing above has named it
-        what = f"the value of {short(value_of(result))}"
+    elif subject.defence:  # nothing above has named it
+        what = f"the discounted catch of {short(value_of(result))}"
     errors = []
     if test.noise or not test.overlook:
         errors.append(f"the model off by about {100 * test.noise:.3g}%")
     if test.overlook:
-        errors.append(f"each site overlooked {100 * test.overlook:.3g}% of the time")
-    fares = f"averages {short(test.mean)}, and is {short(test.low)} or less {_SELDOM}"
-    if subject.is_of_cuts and not getattr(result, "own_optima", ()):
+        lapse = "each cut failing" if subject.is_of_cuts else "each site overlooked"
+        errors.append(f"{lapse} {100 * test.overlook:.3g}% of the time")
+    is_attackers = subject.is_of_cuts and not getattr(result, "own_optima", ())
+    if is_attackers:
         what = f"the attacker's value of {short(-value_of(result))}"
-        fares = f"averages {short(-test.mean)}, and is {short(-test.low)} or more {_SELDOM}"
-    elif short(test.worst) == short(test.mean):
-        fares = f"stays at {short(test.mean)}"
+    fares = _fares(test, is_attackers=is_attackers)
     if test.draws < _ENOUGH_DRAWS:
         fares += f", going by only {counted(test.draws, 'draw')}"
     text = f"{'Fragile: with' if collapses else 'With'} {' and '.join(errors)}, {what} {fares}."
@@ -95,6 +97,19 @@ def _stressed(subject: Subject, result: Planned, test: Stress) -> Fact:
     return Fact("If wrong", text, is_warning=bool(collapses))
 
 
+def _fares(test: Stress, *, is_attackers: bool) -> str:
+    """The mean and the bad case. The attacker's value is minus the leader's."""
+    sign, worse, better = (-1, "more", "less") if is_attackers else (1, "less", "more")
+    mean, low, worst = (short(sign * value) for value in (test.mean, test.low, test.worst))
+    if worst == mean:
+        return f"stays at {mean}"
+    if test.low >= test.mean:  # the bad draws are rarer than one in twenty
+        return f"averages {mean}, and is {low} or {better} nineteen times in twenty"
+    if low == worst:
+        return f"averages {mean}, and is {low} at least {_SELDOM}"
+    return f"averages {mean}, and is {low} or {worse} {_SELDOM}"
+
+
 def _margin(subject: Subject, result: Planned) -> Fact | None:
     """None where it says little: for whole decoys and cuts, or of another follower or world."""
     is_asked, margin = subject.request.has_guard, result.margin
@@ -107,7 +122,7 @@ def _margin(subject: Subject, result: Planned) -> Fact | None:
                 f"falls to {number(result.pessimistic_value)}."
             )
             return Fact("Margin", f"{rounded_down(margin)}. {text}", is_warning=True)
-        if result.defence and not is_asked:
+        if subject.defence and not is_asked:
             return None
         if not Standing.of(result).margin_is_known:
             return Fact("Margin", "Not measured, as time ran out.")
@@ -156,10 +171,11 @@ def proof(subject: Subject, result: Solution | LeastBudget) -> Fact:
     elif getattr(result, "expected_gain", None) and is_optimal:
         ending += " in the model fitted to the log"
     if result.status == "infeasible":
-        text = f"{ending}: no allocation within the budget meets the request."
+        text = f"{ending}: no allocation within the budget{subject.limits} meets the request."
     elif isinstance(result, LeastBudget):
         least = result.budget_bound
         enough = f"no budget below {rounded_down(least)} is enough"
+        enough += f" for an allocation{subject.limits}" if subject.limits else ""
         text = _joined(ending, enough if 0 < least < math.inf else "", is_optimal)
     else:
         text = _joined(ending, _bound(subject, result), is_optimal)
@@ -176,19 +192,15 @@ def _bound(subject: Subject, result: Solution) -> str:
     standing = Standing.of(result)
     if not standing.has_bound:
         return ""
-    rivals = "no allocation within the budget"
-    if result.max_sites is not None:
-        rivals += f" on at most {counted(result.max_sites, 'site')}"
+    within = f"within the budget{subject.limits}"
+    rivals = f"no allocation {within}"
     text = f"{rivals} {subject.words.rivals_earn} more than {rounded_up(result.value_bound)}"
     if standing.is_optimal and (result.defence or result.expected_gain):
-        text = "no other plan within the budget does better"
-        if result.defence:
-            text += ", where an earlier " + ("breach" if subject.is_of_cuts else "catch")
-            text += " counts for more"
+        text = _no_better_plan(subject, within)
     elif subject.is_of_cuts and subject.request.bounds == "value":
         text = (
-            f"this plan leaves the attacker a value of {short(-result.value)}, and none within "
-            f"the budget leaves less than {rounded_down(-result.value_bound, 4)}"
+            f"this plan leaves the attacker a value of {short(-result.value)}, and none "
+            f"{within} leaves less than {rounded_down(-result.value_bound, 4)}"
         )
     elif result.expected_gain:
         text = f"in the fitted model, {rivals} beats it by over {rounded_up(standing.gap, 2)}"
@@ -197,12 +209,29 @@ def _bound(subject: Subject, result: Solution) -> str:
     return text if result.bound_is_proven else f"{text}, by an outside solver's claim alone"
 
 
+def _no_better_plan(subject: Subject, within: str) -> str:
+    """Where the value itself is not shown, with all that it rests on."""
+    request = subject.request
+    if "min-margin" in request.features:
+        within += " with the margin asked for"
+    is_better = "does better"
+    if subject.defence and not request.is_mean:
+        is_better = f"has a higher value {subject.words.value}".rstrip()
+    text = f"no other plan {within} {is_better}"
+    if not subject.defence:
+        return text
+    if subject.is_of_cuts:
+        return f"{text}, where an earlier breach counts for more"
+    believed = "" if subject.defence.overlook else "every decoy is believed and "
+    return f"{text}, where {believed}an earlier catch counts for more"
+
+
 def remarks(notes: Sequence[str]) -> Iterator[Fact]:
     for note in notes:
-        if not note.startswith(_SAID_ALREADY):
+        if not note.startswith(SAID_ALREADY):
             yield Fact("Note", note, is_optional=True)
 
 
 def further_notes(notes: Sequence[str]) -> list[str]:
     """Those that the short answer leaves out. The one on a collapse adds nothing to it."""
-    return [n for n in notes if n.startswith(_SAID_ALREADY) and not n.startswith(_COLLAPSE)]
+    return [n for n in notes if n.startswith(SAID_ALREADY) and not n.startswith(_COLLAPSE)]
