@@ -27,6 +27,7 @@ _TAU, _NOISE, _STEP = 0.5, 0.1, 0.25
 _FRESH_DRAWS = 1000
 _HOT, _COLD, _ROUNDS, _STEPS = 5.0, 0.003, 20, 40  # the rival's schedule
 _RIVAL_PATIENCE = 5  # times our own limit
+_LARGEST_RIVALLED = 50  # a side: the rival already needs minutes there
 _HALVINGS = 20
 
 
@@ -115,8 +116,11 @@ def run_stepped(side: int, seed: int, limit: float) -> dict[str, Any]:
 def run_rivals(side: int, seed: int, tau: float | None, limit: float) -> dict[str, Any]:
     rival = Rival(problem_of(side, seed), tau)
     idle, flat = rival.real(np.zeros(side**2))[0], rival.flat()
+    cells = [digits(idle, ".3f"), digits(flat, ".3f")]
+    if side > _LARGEST_RIVALLED:
+        return {"cells": [*cells, "", ""]}
     seconds, best = timed(lambda: rival.ascend(limit))
-    return {"cells": [*(digits(value, ".3f") for value in (idle, flat, best)), duration(seconds)]}
+    return {"cells": [*cells, digits(best, ".3f"), duration(seconds)]}
 
 
 class Rival:

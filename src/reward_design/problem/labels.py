@@ -18,8 +18,8 @@ tolerance of an LP solver."""
 
 def named(problem: Problem, vector: Floats) -> Mapping[str, float]:
     """A number for each site, by name and in site order."""
-    pairs = zip(problem.sites, vector, strict=True)
-    return FrozenMap((site.name, float(value) + 0.0) for site, value in pairs)
+    names = [site.name for site in problem.sites]
+    return FrozenMap(zip(names, (np.asarray(vector, np.float64) + 0.0).tolist(), strict=True))
 
 
 def state_labels(problem: Problem) -> list[str]:
