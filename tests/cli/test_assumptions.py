@@ -78,6 +78,18 @@ def test_a_least_budget_is_put_in_a_defenders_terms(run, graph):
     assert text.startswith("Cut 2 links") and "to 0%" in text
 
 
+def test_cuts_within_a_horizon_are_no_charges(run, graph):
+    graph("--cuts 1 --horizon 4")
+    assert run("solve graph.json").prose.startswith("Cut 1 link: Link PC.A.TEST -> vault")
+
+
+def test_shares_after_cuts_say_that_they_are_of_fewer_footholds(run, graph):
+    graph("--cuts 1")
+    run("solve graph.json -o cuts.json")
+    graph("--decoys 1 --without cuts.json")
+    assert "From the 1 foothold with a route, attacks" in run("solve graph.json").prose
+
+
 def test_a_curve_drops_the_domains_that_tell_nothing_apart(run, graph):
     graph("--cuts 3 --keep b")
     text = run("budget-curve graph.json").prose

@@ -140,6 +140,8 @@ class Case:
         funded = sum(map(bool, of.allocation.values()))
         if not funded or funded > _FEW_SITES:
             return tag("div", f"at {counted(funded, 'site')}" if funded else "nothing")
+        if Subject(self.result, self.problem).needs_no_amounts(of.allocation):
+            return join(*(tag("div", name(site)) for site, x in of.allocation.items() if x))
         amounts = self.printer.amounts(of, digits).items()
         return join(*(tag("div", f"{x} at ", name(site)) for site, x in amounts if float(x)))
 

@@ -109,6 +109,12 @@ def _gain(subject: Subject, result: BudgetCurve) -> Fact:
     where = f" {subject.words.value}" if subject.words.value else ""
     if first is last:
         return Fact("Gain", f"None was found: the value stays at {number(last.value)}{where}.")
+    if subject.is_of_cuts:
+        change = f"from {short(-first.value)} to {short(-last.value)}{where}"
+        return Fact(
+            "Gain",
+            f"A budget of {rounded_up(last.budget, 4)} lowers the attacker's value {change}.",
+        )
     text = (
         f"A budget of {rounded_up(last.budget, 4)} raises the value from {short(first.value)} to "
         f"{short(last.value)}{where}."

@@ -8,6 +8,8 @@ from reward_design.display.defence import OUR_WORDING, percent
 from reward_design.errors import counted
 from reward_design.results import Cut, Defence, Evaluation
 
+_MANY_UNROUTED = 0.25  # for each with a route. After cuts, the shares are of far fewer footholds
+
 
 def action(subject: Subject, defence: Defence) -> str:
     links, decoys = counted(len(defence.cuts), "link"), counted(len(defence.decoys), "decoy")
@@ -35,19 +37,11 @@ def listing(subject: Subject, result: Planned, defence: Defence) -> Listing | No
     if any(decoy.kind for decoy in defence.decoys):
         columns["Kind"] = [decoy.kind for decoy in defence.decoys]
     names = tuple(range(len(columns)))
-    if not _are_whole(subject, result, columns["Beside"]):
+    if not subject.needs_no_amounts(result.allocation):
         amounts = subject.amounts(result)
         columns["Looks worth"] = [amounts[name] for name in columns["Beside"]]
     columns["Catches"] = [percent(decoy.share) for decoy in defence.decoys]
     return Listing(tuple(columns), list(zip(*columns.values(), strict=True)), "decoy", names)
-
-
-def _are_whole(subject: Subject, result: Planned, decoys: list[str]) -> bool:
-    """Whether each has the amount of a whole decoy, as far as that is known."""
-    if subject.problem is None:
-        return False
-    whole = {site.name: site.max for site in subject.problem.sites if site.whole}
-    return all(result.allocation[name] == whole.get(name) for name in decoys)
 
 
 def _kinds(cut: Cut) -> str:
@@ -68,11 +62,14 @@ def build(defence: Defence) -> Iterator[Fact]:
 
 def gain(subject: Subject, defence: Defence) -> Fact:
     before, after = percent(defence.before.goal), percent(defence.after.goal)
+    attacks = "Attacks"
+    if (defence.unrouted or 0) > _MANY_UNROUTED * defence.footholds:
+        attacks = f"From the {counted(defence.footholds, 'foothold')} with a route, attacks"
     if before == after:
-        text = f"Attacks that reach a goal stay at {after}"
+        text = f"{attacks} that reach a goal stay at {after}"
     else:
         verb = "fall" if defence.after.goal < defence.before.goal else "rise"
-        text = f"Attacks that reach a goal {verb} from {before} to {after}"
+        text = f"{attacks} that reach a goal {verb} from {before} to {after}"
     if not defence.decoys:
         holds = "every cut holds and " if defence.cuts and _is_overlooked(subject) else ""
         text += f", if {holds}the attacker takes the best route that remains."

@@ -76,6 +76,13 @@ class Subject:
     def is_whole(self) -> bool:
         return self.problem is not None and all(site.whole for site in self.problem.sites)
 
+    def needs_no_amounts(self, allocation: Mapping[str, float]) -> bool:
+        """Whether it is known to be whole decoys or cuts, so that their names say all."""
+        if self.problem is None or not self.problem.objects:
+            return False
+        whole = {site.name: site.max for site in self.problem.sites if site.whole}
+        return all(x == whole.get(name) for name, x in allocation.items() if x)
+
     @cached_property
     def defence(self) -> Defence | None:
         """The result's own, or one traced for a least budget, which has none."""

@@ -26,6 +26,8 @@ def action(subject: Subject, result: Planned) -> str:
     sites = counted(len(result.allocation), "site")
     where = sites if len(funded) == len(result.allocation) else f"{len(funded):,} of {sites}"
     if isinstance(result, Evaluation):
+        if subject.is_of_cuts and subject.needs_no_amounts(result.allocation):
+            return f"With {counted(len(funded), 'link')} cut"
         return f"With these amounts at {where}" if funded else "With nothing allocated"
     if result.status == "infeasible":
         return "No allocation meets the request. " + (
@@ -33,6 +35,8 @@ def action(subject: Subject, result: Planned) -> str:
         )
     if not funded:
         return "Allocate nothing"
+    if subject.is_of_cuts and subject.needs_no_amounts(result.allocation):
+        return f"Cut {counted(len(funded), 'link')}"
     if charged == len(funded):
         return f"Charge these amounts at {where}"
     if charged:
@@ -49,6 +53,8 @@ def listing(subject: Subject, result: Planned) -> Listing | None:
     funded = [name for name in x if x[name]]
     if not funded:
         return None
+    if subject.is_of_cuts and subject.needs_no_amounts(x):
+        return Listing(("Link",), [(name,) for name in funded], "link")
     funded.sort(key=lambda name: (-paid.get(name, 0.0) - collected.get(name, 0.0), -x[name]))
     remark = ""
     if len(funded) <= _TYPED_BACK:
