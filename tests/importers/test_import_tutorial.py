@@ -1,4 +1,4 @@
-"""What the attack-graph tutorial says of its example."""
+"""The manual's example of MulVAL's output, against a value worked out from its steps."""
 
 from pathlib import Path
 
