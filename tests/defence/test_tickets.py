@@ -44,3 +44,9 @@ def test_links_need_no_amounts():
     assert rd.evaluate(problem, links).defence.after.goal == 0
     with pytest.raises(rd.InputError, match="Did you mean 'pc -> vault'"):
         rd.evaluate(problem, ["pc -> valut"])
+
+
+def test_no_link_is_cut_for_margin_alone(tmp_path):
+    (tmp_path / "u.csv").write_text("from,to,p\na,vault,0.5\nb,a,0.6\nc,a,0.3\n")
+    found = rd.solve(rd.import_model("u.csv", goals="vault", cuts=2, keep="b -> a"))
+    assert [(cut.source, cut.target) for cut in found.defence.cuts] == [("a", "vault")]

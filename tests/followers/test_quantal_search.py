@@ -4,11 +4,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from reward_design import evaluate
 from reward_design.design.core.instance import Instance
 from reward_design.design.measures.quantal import AgainstQuantal
 from reward_design.design.questions.best_value import best_value
 from reward_design.follower.imperfect.bounds import assess
-from reward_design.follower.imperfect.quantal import QuantalFollower, quantal_visits
+from reward_design.follower.imperfect.quantal import QuantalFollower
 from reward_design.follower.mdp import Mdp
 from reward_design.formats.problem_file import load
 from reward_design.runtime.clock import Clock
@@ -87,8 +88,5 @@ def test_with_no_budget_the_only_allocation_is_proved_best():
 
 
 def test_visits_add_up_to_the_default_leaders_value():
-    model = load("grid6").model
-    found = quantal_visits(model, np.array([0.0, 4.0]), 0.1)
-    assert found.visits.sum() == pytest.approx(0.137410, abs=1e-6)
-    assert found.value == pytest.approx(0.137410, abs=1e-6)
-    assert (model.owner[found.policy] == np.arange(model.n_states)).all()
+    found = evaluate(load("grid6").replace(tau=0.1), [0, 4])
+    assert (sum(found.visits.values()), found.value) == pytest.approx([0.137410] * 2, abs=1e-6)

@@ -1,10 +1,11 @@
 """The things in a network that the states and sites of a defender's problem stand for."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from reward_design.errors import InputError, quote
 from reward_design.problem.frozen import FrozenMap
+from reward_design.problem.site import Site
 from reward_design.problem.values import as_name, by_name, describe, unknown, with_keys
 
 
@@ -57,6 +58,11 @@ ARROW, BAR = " -> ", " | "
 
 def link_name(source: str, target: str) -> str:
     return f"{source}{ARROW}{target}"
+
+
+def are_links(sites: Iterable[Site]) -> bool:
+    """Whether they have the form that an import gives to the links that can be cut."""
+    return all(s.effect < 0 and s.action is not None and ARROW in s.name for s in sites)
 
 
 def readings(link: str) -> Iterator[tuple[str, str]]:

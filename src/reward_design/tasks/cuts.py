@@ -23,11 +23,6 @@ class Severed:
     """Of each site that is cut."""
 
 
-def is_of_cuts(problem: Problem) -> bool:
-    """Whether its sites have the form that an import gives to links."""
-    return all(s.effect < 0 and s.action is not None and ARROW in s.name for s in problem.sites)
-
-
 def severed(world: Problem, x: Floats) -> Severed | None:
     """None unless the defender loses just what the attacker gains at the end of a route, and
     every amount is a toll that no attacker would pay."""

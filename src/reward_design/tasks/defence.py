@@ -10,12 +10,12 @@ import numpy as np
 
 from reward_design.arrays import Floats
 from reward_design.problem import Problem, disclosures
-from reward_design.problem.objects import BESIDE, Identity
+from reward_design.problem.objects import BESIDE, Identity, are_links
 from reward_design.results import AttackRoute, Decoy, Defence, Outcomes, Step
 from reward_design.runtime.clock import Clock
 from reward_design.tasks.attacks import GOAL, Aim, Attacks, attacks_in
 from reward_design.tasks.building import build
-from reward_design.tasks.cuts import cuts_of, is_of_cuts, severed
+from reward_design.tasks.cuts import cuts_of, severed
 
 WARY = 0.3
 """The chance of seeing through each decoy that is shown beside an attacker who believes all."""
@@ -67,7 +67,7 @@ def defence_of(
     if not problem.objects:
         return None
     shares = [scenario.weight for scenario in problem.scenarios] or [1.0]
-    if is_of_cuts(problem):
+    if are_links(problem.sites):
         found = _of_cuts(problem, x, shares)
     else:
         found = _of_decoys(problem, x, shares, overlook or 0.0, clock or Clock())
@@ -147,7 +147,7 @@ def defence_seconds(problem: Problem, overlook: float | None = None, decoys: int
     work = _work_of_a_trial(problem)
     trials = min(_most_trials(work), sum(site.whole for site in problem.sites))
     searches = _FIXED_TRIALS + _SEARCH * min(decoys, _MOST_WARY_WORK / work)
-    if not is_of_cuts(problem):
+    if not are_links(problem.sites):
         searches += trials
     if overlook:
         searches += decoys * (1 + _RANKING * (trials + 1))

@@ -71,7 +71,9 @@ def hedged(
     with sample.timed(_leaving_time(posed, plain, tests=2 * _OF_EACH_KIND + 2 if chooses else 1)):
         starts = tuple(sample.afforded(x) for x in (plain, *soft, *splits[:1]))
         has_ties = not posed.sample.draws.errors.noise
-        found = in_the_sample(replace(query, starts=starts, proves_margin=has_ties))
+        found = in_the_sample(
+            replace(query, starts=starts, proves_margin=query.proves_margin and has_ties)
+        )
     answer = Answer(found.x, found.bound, found.status, notes=[*found.notes, about(posed)])
     if sample.measure.kind == "guaranteed":
         return answer

@@ -29,6 +29,7 @@ from reward_design.follower.starts import Rule
 from reward_design.problem import Problem
 from reward_design.problem.draws import Draws
 from reward_design.problem.model import Model
+from reward_design.problem.objects import are_links
 from reward_design.runtime.clock import Clock
 from reward_design.tolerances import SAME_VISITS
 
@@ -107,6 +108,8 @@ def pose(
     """`base` is the problem with no option but its limits. `own_optima` spare a regret's search."""
     features = features_of(problem, request, base.instance.space.max_sites)
     plan.check(features)
+    if problem.objects and are_links(problem.sites):  # no link is worth cutting for margin alone
+        base = replace(base, proves_margin=False)
     if request.errors is not None:
         request = replace(request, draws=draws_to_search(problem, request.draws))
     if wishes is not None:

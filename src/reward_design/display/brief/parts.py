@@ -14,6 +14,7 @@ from reward_design.display.numbers import DIGITS, exact
 from reward_design.errors import counted
 from reward_design.problem import Problem
 from reward_design.problem.allocation import as_vector
+from reward_design.problem.objects import are_links
 from reward_design.results import (
     BudgetCurve,
     Defence,
@@ -24,7 +25,6 @@ from reward_design.results import (
 )
 from reward_design.runtime.clock import Clock
 from reward_design.tasks.advising import Advice
-from reward_design.tasks.cuts import is_of_cuts
 from reward_design.tasks.defence import defence_of
 
 Planned: TypeAlias = Solution | Evaluation | LeastBudget
@@ -104,7 +104,7 @@ class Subject:
     def is_of_cuts(self) -> bool:
         """Whether the sites are links, so that the value is minus the attacker's."""
         if self.problem is not None:
-            return bool(self.problem.objects) and is_of_cuts(self.problem)
+            return bool(self.problem.objects) and are_links(self.problem.sites)
         return self.defence is not None and bool(self.defence.cuts)
 
     def amounts(self, of: Allocated, digits: int = DIGITS) -> dict[str, str]:

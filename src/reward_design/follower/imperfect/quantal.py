@@ -12,13 +12,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from reward_design.arrays import Floats
-from reward_design.follower.best import Outcome
 from reward_design.follower.imperfect.temperature import Tau, spread
 from reward_design.follower.linear import dense
-from reward_design.follower.mdp import OWN, Mdp, process_of
+from reward_design.follower.mdp import OWN, Mdp
 from reward_design.follower.mixed import Mixed, by_state, mixed
 from reward_design.follower.regret import Regret, regret_at
-from reward_design.problem.model import Model
 
 _SETTLED = 1e-12
 """The Bellman residual, in units of tau, at which probabilities are good to about ten digits."""
@@ -139,15 +137,3 @@ class QuantalFollower:
             step = policy.solver.solve(residual)
             logit = logit + (mdp.flow @ step - step[mdp.owner])
             value, previous = value + at_states * step, worst
-
-
-def quantal_visits(model: Model, x: Floats, tau: float) -> Outcome:
-    """Solve the quantal follower's problem at x."""
-    mdp = process_of(model)
-    response = QuantalFollower(mdp).respond(x, tau)
-    return Outcome(
-        response.value,
-        float(response.occupancy @ model.paid(x)),
-        np.abs(response.occupancy @ model.sites),
-        mdp.greedy(response.policy.chance),
-    )

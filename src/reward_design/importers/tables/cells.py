@@ -171,15 +171,13 @@ def fold(heading: str) -> str:
     return re.sub(r"[(\[][^(\[]*[)\]]$|[\W_]", "", text)
 
 
-def read_delimited(source: Source, layout: Layout) -> Table:
-    """Read text with whichever separator reveals the most headings."""
-    return next(delimited_blocks(source, [source.text], layout))
-
-
 def delimited_blocks(
     opening: Source, pieces: Iterable[str], layout: Layout, size: int = ALL_ROWS
 ) -> Iterator[Table]:
-    """The same, so many rows at a time. The `pieces` are the whole text, cut at line ends."""
+    """Read text with whichever separator reveals the most headings, so many rows at a time.
+
+    The `pieces` are the whole text, cut at line ends.
+    """
 
     def merit(separator: str) -> tuple[int, int]:
         rows = _opening_rows(opening, separator)
