@@ -66,15 +66,17 @@ def test_every_command_agrees_with_the_listing(seed):
         assert max(p.value for p in front.points if p.margin >= room - 1e-6) >= sure - 2e-3
 
 
+@pytest.mark.parametrize("tau", [0, 0.3])
 @pytest.mark.parametrize("seed", range(FIRST, LAST))
-def test_a_payout_budget_cuts_off_no_plan(seed, engines):
+def test_a_payout_budget_cuts_off_no_plan(seed, tau, engines):
     spec = random_spec(seed, discounts=(0.5, 0.9))
     spec["sites"] = [replace(site, max=3, step=1) for site in spec["sites"]]
-    problem = rd.Problem(**spec, budget_counts="payout")
+    problem = rd.Problem(**spec, budget_counts="payout", tau=tau)
     every = [
         rd.evaluate(problem, x) for x in itertools.product(range(4), repeat=len(spec["sites"]))
     ]
-    best = max(one.optimistic_value for one in every if one.payout <= problem.budget + 1e-9)
+    affordable = [one for one in every if one.payout <= problem.budget + 1e-9]
+    best = max(one.value if tau else one.optimistic_value for one in affordable)
     engines("tree of steps")
     found = rd.solve(problem)
     assert (found.status, found.value) == ("optimal", approx(best, abs=1e-6))

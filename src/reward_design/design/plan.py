@@ -294,7 +294,8 @@ def _tree_terms(form: Form) -> Terms:
 def _step_tree_terms(form: Form) -> Terms:
     if form.points <= _FEW_LISTED:
         return Terms(opening=0.5, share=2.0, is_favourite=True)
-    return Terms(share=2.0 if form.points <= _FEW_POINTS else 0.1)
+    is_hopeful = form.points <= _FEW_POINTS or form.sites <= _FEW_SITES
+    return Terms(share=2.0 if is_hopeful else 0.1)
 
 
 def _outgrows_cost_cells(form: Form) -> bool:

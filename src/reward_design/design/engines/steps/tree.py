@@ -16,11 +16,13 @@ from reward_design.design.core.box import BoxBound
 from reward_design.design.engines.base import Job
 from reward_design.design.engines.queue import NodeQueue
 from reward_design.design.goals.base import Node
+from reward_design.design.measures.quantal import AgainstQuantal
 from reward_design.follower.best import plan_near
 from reward_design.follower.mdp import OWN, SITES, SIZE, Plan
 from reward_design.tolerances import ADMISSIBLE
 
 _NODE_BYTES = 400
+_SOFT_ACCURACY = 1e-6  # of a quantal follower's values, which are good to about ten digits
 _TIES = 8.0  # times the tie tolerance: what rounding and near ties may hide of a follower's value
 
 
@@ -38,6 +40,7 @@ class StepTree(NodeQueue[Box]):
         self._grain = np.where(space.whole, space.upper, space.grain)
         self._box = BoxBound(self.instance.mdp)
         self._plan: Plan | None = None
+        self._unpaid: tuple[Floats, float] | None = None
         self.push(Box(low=space.origin, high=space.upper))
 
     def size(self, node: Box) -> int:
@@ -89,25 +92,32 @@ class StepTree(NodeQueue[Box]):
         instance, mdp, payout = self.instance, self.instance.mdp, self.instance.space.payout
         assert payout is not None
         is_priced = (payout.prices > 0) & (node.low > 0)
-        if not (is_priced.any() and instance.measure.is_exact) or mdp.starts.has_loops:
+        is_planner = instance.measure.is_exact or isinstance(instance.measure, AgainstQuantal)
+        if not (is_priced.any() and is_planner) or mdp.starts.has_loops:
             return 0.0
         pays = mdp.signs > 0
         least = np.where(pays, node.low, node.high)
         unpriced = np.where(payout.prices > 0, 0.0, np.where(pays, node.high, node.low))
-        (rich, rich_size), (poor, poor_size) = map(self._follower_value, (least, unpriced))
-        gain = rich - poor - _TIES * mdp.tie * (rich_size + poor_size)
+        if self._unpaid is None or not np.array_equal(self._unpaid[0], unpriced):
+            self._unpaid = unpriced, sum(self._follower_value(unpriced))
+        paid, error = self._follower_value(least)
+        gain = paid - error - self._unpaid[1]
         return max(gain, 0.0) * float(payout.prices[payout.prices > 0].min())
 
     def _follower_value(self, x: Floats) -> tuple[float, float]:
-        """Its mean over the scenarios, and the size of its terms."""
-        mdp, payout = self.instance.mdp, self.instance.space.payout
+        """Its mean over the scenarios, and the error in that."""
+        mdp, payout, measure = self.instance.mdp, self.instance.space.payout, self.instance.measure
         assert payout is not None
+        if isinstance(measure, AgainstQuantal):
+            value = measure.respond(x).soft_value
+            error = _SOFT_ACCURACY * (np.abs(value).max() + np.max(measure.taus()))
+            return float(payout.weights @ (measure.mdp.starts.rows @ value)), float(error)
         self._plan = plan = plan_near(mdp, x, self._plan)
         before = mdp.starts.offset[:, OWN] + mdp.starts.offset[:, SITES] @ x
         size = mdp.starts.offset[:, SIZE] + np.abs(mdp.starts.offset[:, SITES]) @ x
-        error = mdp.starts.rows @ np.full(mdp.n_states, plan.error.max() / mdp.tie)
+        error = _TIES * (mdp.tie * size.max() + plan.error.max())
         totals = before + mdp.starts.rows @ plan.value
-        return float(payout.weights @ totals), float(payout.weights @ (size + error))
+        return float(payout.weights @ totals), float(error)
 
     def _within_limits(self, node: Box) -> Box | None:
         """Without the steps that the budget or the limit on sites rules out. None if all are."""
