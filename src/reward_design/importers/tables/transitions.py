@@ -48,7 +48,7 @@ def transition_layout(columns: Mapping[str, object]) -> Layout:
         required=("state", "action", "next", "probability"),
         chosen={role: str(name).strip() for role, name in columns.items()},
         advice="Name each column by its heading or number, as in --column state=From "
-        "--column next=3.",
+        "--column next=3. If the rows are an attack graph's edges, add --format edges.",
     )
 
 
