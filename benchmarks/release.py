@@ -2,7 +2,6 @@
 
 import json
 import os
-import statistics
 import warnings
 from pathlib import Path
 from typing import Any
@@ -16,8 +15,8 @@ from timing import median, timed
 
 import reward_design as rd
 
-_PATIENCE = 3.0  # seconds of repeats in one process
-_QUICK, _ROUNDS = 5.0, 3  # a case that takes fewer seconds runs in so many processes, in turns
+_PATIENCE = 1.0  # seconds of repeats in one process
+_QUICK, _ROUNDS = 5.0, 5  # a case that takes fewer seconds runs in so many processes, in turns
 _PADDING = 41
 _OTHERS = ("whole-41", "whole-40", "curve", "curve-padded")
 
@@ -30,7 +29,7 @@ def release(options: Options) -> None:
     table = Table(
         "Beside an earlier version",
         f"Each version in turn, with a limit of {options.time_limit:g} s and the kernels loaded. "
-        "Short cases are medians. The ratio is our time over the earlier version's.",
+        "Short cases take turns in several processes, and the best median counts. The ratio is our time over the earlier version's.",
         *("case", "status", "value", "time", "earlier status", "earlier value", "earlier time"),
         "ratio",
     )
@@ -42,7 +41,7 @@ def release(options: Options) -> None:
                 arguments = name, cases[name], options.time_limit, options.repeats
                 found = isolated(run_case, *arguments, environment=environment)
                 own.append(found.figures or {"status": found.failure, "seconds": float("nan")})
-        times = [statistics.median(run["seconds"] for run in own) for own in runs]
+        times = [min(run["seconds"] for run in own) for own in runs]
         cells = [
             cell
             for own, seconds in zip(runs, times, strict=True)

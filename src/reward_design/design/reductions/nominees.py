@@ -40,6 +40,7 @@ _UNSEEN = 0.25  # of a standard error: no test could tell a nominee that is this
 _OF_EACH_KIND = 3  # nominees: every one more costs as much as a stress test
 _HALVINGS = 5  # of the factor that brings a nominee to the budget
 _MOST_RAISED = 1.5  # times its payout
+_FINALISTS = 4  # nominees that are tested again, once they are scaled
 _RAISED = 2  # of the best nominees that leave money unspent
 _PRUDENCE = 2.0  # standard errors by which a mean payout must stay within the budget
 
@@ -181,13 +182,15 @@ def _within_the_budget(
         return (tested.costs.mean(axis=0) + _PRUDENCE * error) / (1 + SAME_COST)
 
     costs, ranked = spent(tested), np.argsort(-by_draw(posed, tested).mean(axis=0), kind="stable")
-    has_room = (costs > 0) & (costs <= sample.budget)
+    finalists = np.sort(ranked[:_FINALISTS])
     scaled = [
-        _scaled(posed, x, sample.budget / cost) if cost > sample.budget else x
-        for x, cost in zip(xs, costs, strict=True)
+        _scaled(posed, xs[k], sample.budget / costs[k]) if costs[k] > sample.budget else xs[k]
+        for k in finalists
     ]
+    has_room = (costs > 0) & (costs <= sample.budget)
     for k in ranked[has_room[ranked]][:_RAISED]:
-        scaled.append(_scaled(posed, xs[k], min(sample.budget / costs[k], _MOST_RAISED)))
+        full = _scaled(posed, xs[k], min(sample.budget / costs[k], _MOST_RAISED))
+        scaled += [full, (xs[k] + full) / 2]  # the sample's payout is only a rough guide
     others = _admitted(posed, [*scaled, sample.space.origin])
     again = tested_on(posed, others, tested.count, sample.clock.part(0.75)) if others else None
     if again is not None and again.count:
