@@ -29,7 +29,8 @@ def release(options: Options) -> None:
     table = Table(
         "Beside an earlier version",
         f"Each version in turn, with a limit of {options.time_limit:g} s and the kernels loaded. "
-        "Short cases take turns in several processes, and the best median counts. The ratio is our time over the earlier version's.",
+        "Short cases take turns in several processes, and the best median counts. The ratio is "
+        "our time over the earlier version's.",
         *("case", "status", "value", "time", "earlier status", "earlier value", "earlier time"),
         "ratio",
     )
