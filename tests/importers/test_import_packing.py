@@ -154,7 +154,7 @@ def test_a_model_given_as_a_problem_is_sent_to_import():
         rd.load(EXPORTS / "packed.drn")
 
 
-@pytest.mark.parametrize("opening", ["// mine\n{", "/* mine */ {", "# mine\n{,", "```json\n{", "["])
+@pytest.mark.parametrize("opening", ["// mine\n{", "/* mine */ {", "# mine\n{,", "["])
 def test_a_json_file_is_spoken_of_as_json(tmp_path, opening):
     path = write(tmp_path / "p.json", opening + '\n "discount": 0.9,\n "budget": 1\n}')
     with pytest.raises(rd.InputError, match=r"line \d, column \d+: not valid JSON"):
@@ -164,3 +164,9 @@ def test_a_json_file_is_spoken_of_as_json(tmp_path, opening):
 def test_yaml_in_a_json_file_still_loads(tmp_path):
     rd.save(problem := rd.load("grid6"), tmp_path / "p.yaml")
     assert rd.load((tmp_path / "p.yaml").rename(tmp_path / "p.json")) == problem
+
+
+def test_a_code_fence_is_named(tmp_path):
+    path = write(tmp_path / "p.json", '```json\n{"discount": 0.9}\n```')
+    with pytest.raises(rd.InputError, match="code fence"):
+        rd.load(path)
