@@ -47,6 +47,8 @@ def advise(
     if not isinstance(result, Solution | LeastBudget) or result.status == "interrupted":
         return None
     clock = Clock(min(seconds, max(_PATIENCE, result.seconds)))
+    if result.status == "time_limit" and clock.remaining < result.seconds / 2:
+        return None  # a harder search in far less time would be no fair trial
     task: Callable[..., Any] = solve if isinstance(result, Solution) else least_budget
     kept = {key: value for key, value in options.items() if key not in _NOT_REPEATED}
     effort = {key: options[key] for key in _EFFORT if key in options}

@@ -6,7 +6,7 @@ finds, the best even splits, the plain optimum and that for a softened follower.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -35,6 +35,7 @@ CHOOSING_DRAWS = 400
 
 _PLAIN, _SOFT, _SPLITTING = 0.25, 0.2, 0.15  # of the time that is left when each starts
 _MOST_FOR_DRAWS = 0.45  # of the time left then, for choosing and for the test that is reported
+_PREPARING = 0.3  # of the time left, before each round of draws
 _TRIAL_DRAWS = 16  # enough to time one
 _UNSEEN = 0.25  # of a standard error: no test could tell a nominee that is this much better
 _OF_EACH_KIND = 3  # nominees: every one more costs as much as a stress test
@@ -139,11 +140,19 @@ def _leaving_time(posed: Posed, x: Floats, tests: int) -> Clock:
     return clock.part(1 - min(needed / (clock.remaining or 1.0), _MOST_FOR_DRAWS))
 
 
-def _admitted(posed: Posed, xs: list[Floats]) -> list[Floats]:
-    """Those that are admissible in the sample, or can be made so, each once."""
+def _preparing(posed: Posed) -> Clock:
+    """For making nominees admissible. With no time left, a small model still has a moment."""
+    clock = posed.query.instance.clock
+    return clock.overtime().part(_PREPARING) if clock.expired else clock.part(_PREPARING)
+
+
+def _admitted(posed: Posed, xs: Iterable[Floats], clock: Clock) -> list[Floats]:
+    """Those that are admissible in the sample, or can be made so in time, each once."""
     sample, found = posed.query.instance, {}
-    with sample.optional():
+    with sample.timed(clock), sample.optional():
         for x in xs:
+            if clock.expired:
+                break
             if (assessed := sample.assess(sample.afforded(x))) is not None:
                 found[assessed.x.tobytes()] = assessed.x
     return list(found.values())
@@ -152,7 +161,8 @@ def _admitted(posed: Posed, xs: list[Floats]) -> list[Floats]:
 def _chosen(posed: Posed, winner: Floats, others: list[Floats]) -> tuple[Floats, int]:
     """The nominee that does best on other draws, and their number. The earlier win close calls."""
     sample, precision = posed.query.instance, posed.query.precision
-    xs = [winner, *(x for x in _admitted(posed, others) if not np.array_equal(x, winner))]
+    others = _admitted(posed, others, _preparing(posed))
+    xs = [winner, *(x for x in others if not np.array_equal(x, winner))]
     rounds = 1 if sample.space.payout is None else 2
     choosing = sample.clock.part(len(xs) / (len(xs) + 2) / rounds)  # the last test gets two shares
     tested = tested_on(posed, xs, CHOOSING_DRAWS, choosing)
@@ -182,16 +192,22 @@ def _within_the_budget(
         return (tested.costs.mean(axis=0) + _PRUDENCE * error) / (1 + SAME_COST)
 
     costs, ranked = spent(tested), np.argsort(-by_draw(posed, tested).mean(axis=0), kind="stable")
-    finalists = np.sort(ranked[:_FINALISTS])
-    scaled = [
-        _scaled(posed, xs[k], sample.budget / costs[k]) if costs[k] > sample.budget else xs[k]
-        for k in finalists
-    ]
-    has_room = (costs > 0) & (costs <= sample.budget)
-    for k in ranked[has_room[ranked]][:_RAISED]:
-        full = _scaled(posed, xs[k], min(sample.budget / costs[k], _MOST_RAISED))
-        scaled += [full, (xs[k] + full) / 2]  # the sample's payout is only a rough guide
-    others = _admitted(posed, [*scaled, sample.space.origin])
+    clock = _preparing(posed)
+
+    def scaled() -> Iterator[Floats]:
+        """Lazily, as there may be no time for all. The sample's winner leads, then the best."""
+        for k in sorted(ranked[:_FINALISTS], key=lambda k: k != 0):
+            share = sample.budget / costs[k] if costs[k] > sample.budget else 1.0
+            yield _scaled(posed, xs[k], share, clock.part(0.5)) if share < 1 else xs[k]
+        has_room = (costs > 0) & (costs <= sample.budget)
+        for k in ranked[has_room[ranked]][:_RAISED]:
+            share = min(sample.budget / costs[k], _MOST_RAISED)
+            yield (full := _scaled(posed, xs[k], share, clock.part(0.5)))
+            yield (xs[k] + full) / 2  # the sample's payout is only a rough guide
+
+    others = [] if clock.expired else _admitted(posed, scaled(), clock)
+    if others:  # and one that surely keeps to the budget, unless a guard refuses it
+        others += _admitted(posed, [sample.space.origin], Clock())
     again = tested_on(posed, others, tested.count, sample.clock.part(0.75)) if others else None
     if again is not None and again.count:
         xs, tested = others, again
@@ -199,7 +215,7 @@ def _within_the_budget(
     return [xs[k] for k in kept], tested.only(kept)
 
 
-def _scaled(posed: Posed, x: Floats, share: float) -> Floats:
+def _scaled(posed: Posed, x: Floats, share: float, clock: Clock) -> Floats:
     """With payments scaled until they pay out this share as much. Visits move with them."""
     space = posed.query.instance.space
     assert space.payout is not None
@@ -215,6 +231,8 @@ def _scaled(posed: Posed, x: Floats, share: float) -> Floats:
     with posed.query.instance.optional():
         wanted = share * cost(x)
         for _ in range(_HALVINGS):
+            if clock.expired:
+                break
             factor = (enough + too_much) / 2
             if cost(times(factor)) <= wanted:
                 enough = factor
