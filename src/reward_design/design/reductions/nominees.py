@@ -41,6 +41,7 @@ _UNSEEN = 0.25  # of a standard error: no test could tell a nominee that is this
 _OF_EACH_KIND = 3  # nominees: every one more costs as much as a stress test
 _HALVINGS = 5  # of the factor that brings a nominee to the budget
 _MOST_RAISED = 1.5  # times its payout
+_SURELY_LESS = 0.97  # of the amounts: visits fall with them, so the payout falls further
 _FINALISTS = 4  # nominees that are tested again, once they are scaled
 _RAISED = 2  # of the best nominees that leave money unspent
 _PRUDENCE = 2.0  # standard errors by which a mean payout must stay within the budget
@@ -142,14 +143,13 @@ def _leaving_time(posed: Posed, x: Floats, tests: int) -> Clock:
 
 def _preparing(posed: Posed) -> Clock:
     """For making nominees admissible. With no time left, a small model still has a moment."""
-    clock = posed.query.instance.clock
-    return clock.overtime().part(_PREPARING) if clock.expired else clock.part(_PREPARING)
+    return posed.query.instance.clock.overtime().part(_PREPARING)
 
 
 def _admitted(posed: Posed, xs: Iterable[Floats], clock: Clock) -> list[Floats]:
     """Those that are admissible in the sample, or can be made so in time, each once."""
     sample, found = posed.query.instance, {}
-    with sample.timed(clock), sample.optional():
+    with sample.optional():
         for x in xs:
             if clock.expired:
                 break
@@ -195,15 +195,21 @@ def _within_the_budget(
     clock = _preparing(posed)
 
     def scaled() -> Iterator[Floats]:
-        """Lazily, as there may be no time for all. The sample's winner leads, then the best."""
+        """Lazily, as there may be no time for all. The sample's winner leads, then the best.
+
+        The sample's payout is only a rough guide to scaling, so each gets a more prudent twin.
+        """
         for k in sorted(ranked[:_FINALISTS], key=lambda k: k != 0):
-            share = sample.budget / costs[k] if costs[k] > sample.budget else 1.0
-            yield _scaled(posed, xs[k], share, clock.part(0.5)) if share < 1 else xs[k]
+            if costs[k] <= sample.budget:
+                yield xs[k]
+                continue
+            yield (less := _scaled(posed, xs[k], sample.budget / costs[k], clock.part(0.5)))
+            yield _times(posed, less, _SURELY_LESS)
         has_room = (costs > 0) & (costs <= sample.budget)
         for k in ranked[has_room[ranked]][:_RAISED]:
             share = min(sample.budget / costs[k], _MOST_RAISED)
             yield (full := _scaled(posed, xs[k], share, clock.part(0.5)))
-            yield (xs[k] + full) / 2  # the sample's payout is only a rough guide
+            yield (xs[k] + full) / 2
 
     others = [] if clock.expired else _admitted(posed, scaled(), clock)
     if others:  # and one that surely keeps to the budget, unless a guard refuses it
@@ -217,12 +223,6 @@ def _within_the_budget(
 
 def _scaled(posed: Posed, x: Floats, share: float, clock: Clock) -> Floats:
     """With payments scaled until they pay out this share as much. Visits move with them."""
-    space = posed.query.instance.space
-    assert space.payout is not None
-    is_flexible = (space.payout.prices > 0) & ~space.whole
-
-    def times(factor: float) -> Floats:
-        return space.fit(np.where(is_flexible, factor * x, x))
 
     def cost(x: Floats) -> float:
         return posed.cost(x, posed.outcome(x))
@@ -234,11 +234,18 @@ def _scaled(posed: Posed, x: Floats, share: float, clock: Clock) -> Floats:
             if clock.expired:
                 break
             factor = (enough + too_much) / 2
-            if cost(times(factor)) <= wanted:
+            if cost(_times(posed, x, factor)) <= wanted:
                 enough = factor
             else:
                 too_much = factor
-    return times(enough)
+    return _times(posed, x, enough)
+
+
+def _times(posed: Posed, x: Floats, factor: float) -> Floats:
+    space = posed.query.instance.space
+    assert space.payout is not None
+    is_flexible = (space.payout.prices > 0) & ~space.whole
+    return space.fit(np.where(is_flexible, factor * x, x))
 
 
 def _beside_the_plain(posed: Posed, x: Floats, plain: Floats) -> str:
