@@ -34,6 +34,9 @@ A huge reward elsewhere in the model therefore blurs no other comparison."""
 UNDISCOUNTED_RUN = 4000.0
 """The run length assumed for that purpose when no discount bounds it."""
 
+HIDDEN_TIES = 8.0
+"""Times the tie tolerance: what rounding and near ties may hide of a follower's value."""
+
 INSIDE = 1e-9
 """A ball is probed this fraction short of its radius, so that the rival which touches it exactly
 can't hide one that cuts into it."""

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from reward_design.arrays import Floats
-from reward_design.design.core.space import Space
 from reward_design.design.questions.guarantee import radius_for, worst_within
 from reward_design.design.request.options import as_draws, as_errors
 from reward_design.errors import quote
@@ -163,7 +162,7 @@ def _excesses(run: Session, x: Floats, response: Outcome) -> list[str]:
     notes += [
         f"Site {quote(problem.sites[k].name)} gets {x[k]:.9g}, which is not a multiple of its "
         f"step of {model.grain[k]:.9g}."
-        for k in np.flatnonzero(Space.of(model).between_steps(x))
+        for k in np.flatnonzero(run.instance.space.between_steps(x))
     ]
     uses = response.visits * paying(problem.sites) if problem.budget_counts == "payout" else 1.0
     if (spent := float(model.cost @ (uses * x))) > model.budget * allowance:

@@ -80,7 +80,6 @@ def minimise_sparse(
 
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("time_limit", clock.remaining)
     _set_feasibility(highs, LP_FEASIBILITY)
     m, n = rows.shape
     highs.passModel(
@@ -89,16 +88,27 @@ def minimise_sparse(
         rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32), rows.data,
         np.zeros(n, dtype=np.int32),
     )  # fmt: skip
+    if not run(highs, clock):
+        return None
+    solution = highs.getSolution()
+    return np.array(solution.col_value), np.array(solution.row_dual)
+
+
+def run(highs: Any, clock: Clock, *, is_brief: bool = False) -> bool:
+    """Whether it found the optimum. A brief run is spared the cost of looking for Ctrl-C."""
+    import highspy
 
     def poll(event: Any) -> None:
         event.data_in.user_interrupt = clock.expired
 
-    highs.cbSimplexInterrupt.subscribe(poll)
+    highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining)
+    callbacks = [] if is_brief else [highs.cbSimplexInterrupt, highs.cbMipInterrupt]
+    for callback in callbacks:
+        callback.subscribe(poll)
     highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        return None
-    solution = highs.getSolution()
-    return np.array(solution.col_value), np.array(solution.row_dual)
+    for callback in callbacks:
+        callback.unsubscribe(poll)
+    return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
 
 def _run_again_leniently(highs: Any) -> Any:

@@ -122,9 +122,10 @@ class Cells(NodeQueue[Cell]):
         self._guess(node, valued)
         division = None
         if self._can_slice(node):
-            seen = (
-                payouts.where_loose(node, corners, valued) if self.instance.space.payout else valued
-            )
+            if self.instance.space.payout is not None:
+                seen = payouts.where_loose(node, corners, valued)
+            else:
+                seen = valued
             division = slicing.slice_through(seen.boundary(), node.facets, _MOST_NEW_CORNERS)
         division = division or slicing.split_edge(valued.most_bent(), len(corners), node.facets)
         return self._cut(node, corners, division)
@@ -140,11 +141,12 @@ class Cells(NodeQueue[Cell]):
             if underspending.is_below(level, instance, held.mdp, corners):
                 return []
             least = payouts.least_payout(space.payout, self.goal, cell, corners)
+            if least > instance.allowance:
+                return []
             cell.is_priced = True
             bound = payouts.priced_bound(instance, self.goal, cell, corners)
             if least > cell.least_cost or bound < cell.bound:  # so it waits its turn again
-                lower = replace(cell, bound=bound, least_cost=max(least, cell.least_cost))
-                return [lower] if least <= instance.allowance else []
+                return [replace(cell, bound=bound, least_cost=max(least, cell.least_cost))]
         if (faces := limits.by_sites(space, cell, corners)) is not None:
             return self._divide(cell, corners, faces)
         if (division := limits.by_whole_site(space, corners)) is not None:

@@ -14,8 +14,7 @@ import numpy as np
 from reward_design.design.core.instance import Instance
 from reward_design.design.engines.cells.corners import Corner
 from reward_design.follower.mdp import OWN, SITES, SIZE, Mdp
-
-_TIES = 8.0  # times the tie tolerance: what rounding and near ties may hide of a follower's value
+from reward_design.tolerances import HIDDEN_TIES
 
 
 def affordable_level(instance: Instance) -> float:
@@ -28,7 +27,7 @@ def affordable_level(instance: Instance) -> float:
     worst = mdp.optimise(-mdp.rewards[:, OWN], size=mdp.rewards[:, SIZE])
     least = payout.weights @ (mdp.starts.offset[:, OWN] - mdp.starts.rows @ worst.value)
     level = float(least) + payout.limit / float(payout.prices.max())
-    return level - _TIES * (float(worst.error.max()) + mdp.tie * (abs(least) + abs(level)))
+    return level - HIDDEN_TIES * (float(worst.error.max()) + mdp.tie * (abs(least) + abs(level)))
 
 
 def is_below(level: float, instance: Instance, mdp: Mdp, corners: list[Corner]) -> bool:
@@ -38,6 +37,6 @@ def is_below(level: float, instance: Instance, mdp: Mdp, corners: list[Corner]) 
     for corner in corners:
         total = instance.space.payout.weights @ mdp.starts.totals(corner.worth)
         size = total[SIZE] + np.abs(total[SITES]) @ corner.x
-        if total[OWN] + total[SITES] @ corner.x + _TIES * mdp.tie * size >= level:
+        if total[OWN] + total[SITES] @ corner.x + HIDDEN_TIES * mdp.tie * size >= level:
             return False
     return True

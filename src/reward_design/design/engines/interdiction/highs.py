@@ -1,11 +1,10 @@
-"""A HiGHS model that grows, and that stops with the clock."""
+"""A HiGHS model that grows."""
 
 from typing import Any
 
 import numpy as np
 
 from reward_design.arrays import Floats, Sparse
-from reward_design.runtime.clock import Clock
 
 _FEASIBILITY = 1e-9  # rows and columns are scaled to about 1
 SMALLEST_ENTRY = 1e-11
@@ -35,23 +34,6 @@ def add_rows(highs: Any, rows: Sparse, least: Floats) -> None:
 def add_columns(highs: Any, columns: Sparse, cost: Floats, most: Floats) -> None:
     """Each is at least 0."""
     highs.addCols(len(cost), cost, np.zeros(len(cost)), most, *_packed(columns.tocsc()))
-
-
-def run(highs: Any, clock: Clock, *, is_brief: bool = False) -> bool:
-    """Whether it found the optimum. A brief run is spared the cost of looking for Ctrl-C."""
-    import highspy
-
-    def poll(event: Any) -> None:
-        event.data_in.user_interrupt = clock.expired
-
-    highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining)
-    callbacks = [] if is_brief else [highs.cbSimplexInterrupt, highs.cbMipInterrupt]
-    for callback in callbacks:
-        callback.subscribe(poll)
-    highs.run()
-    for callback in callbacks:
-        callback.unsubscribe(poll)
-    return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
 
 def dual_bound(

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from reward_design.arrays import Floats, Sparse
+from reward_design.design.core import lp
 from reward_design.design.engines.interdiction import highs
 from reward_design.design.engines.interdiction.game import Game
 from reward_design.design.engines.interdiction.limits import Limits
@@ -42,7 +43,7 @@ def least_loss(
     model.setOptionValue("mip_rel_gap", 0.0)
     model.setOptionValue("mip_abs_gap", _WEIGHT * gap / span)
     # The root of an integer program looks at no interrupt, so a long one is left behind.
-    solve = partial(highs.run, model, clock)
+    solve = partial(lp.run, model, clock)
     is_solved = stopping.watched(solve) if len(floors) > _BRIEF else solve()
     solution = model.getSolution()
     bound = -math.inf

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from reward_design.arrays import Bools, Floats, Ints, Sparse
+from reward_design.design.core import lp
 from reward_design.design.engines.interdiction import highs
 from reward_design.design.engines.interdiction.game import Game
 from reward_design.design.engines.interdiction.limits import Limits
@@ -96,9 +97,9 @@ class Relaxation:
             sites = self._columns[first:]
             places = np.arange(first, len(self._columns), dtype=np.int32)
             self._highs.changeColsBounds(len(sites), places, lower[sites], upper[sites])
-            if not highs.run(self._highs, clock, is_brief=self._highs.getNumNz() < _BRIEF):
+            if not lp.run(self._highs, clock, is_brief=self._highs.getNumNz() < _BRIEF):
                 self._highs.clearSolver()
-                if clock.expired or not highs.run(self._highs, clock):
+                if clock.expired or not lp.run(self._highs, clock):
                     return None
             solution = self._highs.getSolution()
             duals = np.array(solution.row_dual)

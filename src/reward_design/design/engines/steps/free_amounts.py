@@ -17,7 +17,7 @@ class FreeAmounts(Stepwise):
         goal.offer(free, answers.x, math.inf)
         rank, _ = self.job.subsearch(free, goal, None)
         self.proven = goal.answers.bound(rank)
-        self.job.hints.focus = best = goal.answers.x
+        best = goal.answers.x
         with instance.timed(instance.clock.overtime().part(0.5)), instance.optional():
             self.attempt(best)
             self.attempt(lattice.rounded_up(best, instance.space.grain))

@@ -19,11 +19,10 @@ from reward_design.design.goals.base import Node
 from reward_design.design.measures.quantal import AgainstQuantal
 from reward_design.follower.best import plan_near
 from reward_design.follower.mdp import OWN, SITES, SIZE, Plan
-from reward_design.tolerances import ADMISSIBLE
+from reward_design.tolerances import ADMISSIBLE, HIDDEN_TIES
 
 _NODE_BYTES = 400
 _SOFT_ACCURACY = 1e-6  # of a quantal follower's values, which are good to about ten digits
-_TIES = 8.0  # times the tie tolerance: what rounding and near ties may hide of a follower's value
 
 
 @dataclass(slots=True, kw_only=True)
@@ -115,7 +114,7 @@ class StepTree(NodeQueue[Box]):
         self._plan = plan = plan_near(mdp, x, self._plan)
         before = mdp.starts.offset[:, OWN] + mdp.starts.offset[:, SITES] @ x
         size = mdp.starts.offset[:, SIZE] + np.abs(mdp.starts.offset[:, SITES]) @ x
-        error = _TIES * (mdp.tie * size.max() + plan.error.max())
+        error = HIDDEN_TIES * (mdp.tie * size.max() + plan.error.max())
         totals = before + mdp.starts.rows @ plan.value
         return float(payout.weights @ totals), float(error)
 
